@@ -1,0 +1,1 @@
+//! A Runoff node as a tree of Actix actors.

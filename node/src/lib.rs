@@ -1,0 +1,1 @@
+//! Turns a Runoff runtime into a command-line node.

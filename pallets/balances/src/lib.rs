@@ -1,0 +1,1 @@
+//! Runoff pallet: the native token.

@@ -1,0 +1,1 @@
+//! Runoff pallet: accounts, nonces, events and block hashes.

@@ -1,0 +1,21 @@
+//! The bytes that Runoff nodes and wallets agree on: hashes, headers, blocks, accounts and transactions.
+//!
+//! Whatever a wallet sees has Substrate's encoding, so Substrate's clients work unchanged.
+//!
+//! ```
+//! use runoff_primitives::{Body, Hash, Header};
+//!
+//! let genesis = Header::genesis(Hash::default(), Hash::default());
+//! assert_eq!(genesis.extrinsics_root, Body::default().root());
+//! ```
+
+mod block;
+mod hash;
+mod header;
+pub mod hex;
+mod numbers;
+
+pub use block::{Block, Body, Extrinsic};
+pub use hash::{Hash, blake2_128, blake2_256, sha256, twox_64, twox_128};
+pub use header::{Digest, DigestItem, ENGINE_ID, Header, SlotClaim};
+pub use numbers::{Height, PeerId, Round, Slot, ValidatorIndex};

@@ -1,0 +1,1 @@
+//! The JSON-RPC server of a Runoff node.

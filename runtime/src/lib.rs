@@ -1,0 +1,1 @@
+//! The pallet framework of Runoff.

@@ -1,0 +1,1 @@
+//! The Merkle key-value state of a Runoff chain.

@@ -1,0 +1,1 @@
+//! What a Runoff node keeps on disk.

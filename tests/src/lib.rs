@@ -1,0 +1,1 @@
+//! Whole Runoff nodes, as processes, used from outside.
