@@ -1,0 +1,167 @@
+//! Pages: subtrees of a few kilobytes that are stored as one, and leave memory once they are stored.
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+
+use parity_scale_codec::{Compact, Decode, Encode};
+use runoff_primitives::Hash;
+
+use crate::iter::Entries;
+use crate::node::{Entry, Node};
+use crate::{MAX_KEY_BYTES, StateError};
+
+/// The most memory that a page of several keys takes. That is two dozen accounts, or under 4 kB encoded.
+pub(crate) const MAX_PAGE_WEIGHT: u32 = 8192;
+
+/// A stored page's name. It means nothing to other nodes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
+pub struct PageId(pub u64);
+
+impl fmt::Display for PageId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// Where stored pages are read back from. What it returns is checked against the page's hash.
+pub trait PageSource: Send + Sync {
+    /// The bytes that were saved as page `id`.
+    fn read(&self, id: PageId) -> Result<Vec<u8>, Box<dyn std::error::Error + Send + Sync>>;
+}
+
+pub(crate) struct Page {
+    pub(crate) hash: Hash,
+    pub(crate) weight: u32,
+    used_lately: AtomicBool,
+    /// `None` only if `home` is set.
+    content: Mutex<Option<Node>>,
+    home: OnceLock<(PageId, Arc<Cache>)>,
+}
+
+impl Page {
+    fn node(hash: Hash, weight: u32, content: Option<Node>, home: OnceLock<(PageId, Arc<Cache>)>) -> Node {
+        Node::Page(Arc::new(Self { hash, weight, used_lately: false.into(), content: content.into(), home }))
+    }
+
+    pub(crate) fn unsaved(content: Node) -> Node {
+        Self::node(content.hash(), content.weight(), Some(content), OnceLock::new())
+    }
+
+    pub(crate) fn unloaded(hash: Hash, weight: u32, id: PageId, cache: &Arc<Cache>) -> Node {
+        Self::node(hash, weight, None, (id, cache.clone()).into())
+    }
+
+    /// Where `cache` has this page, if it is saved.
+    pub(crate) fn id_in(&self, cache: &Arc<Cache>) -> Option<PageId> {
+        let (id, home) = self.home.get()?;
+        assert!(Arc::ptr_eq(home, cache), "a state is saved only by the pager that its ancestor came from");
+        Some(*id)
+    }
+
+    /// From now on the page can be read back, so it may leave memory.
+    pub(crate) fn mark_saved(self: &Arc<Self>, id: PageId, cache: &Arc<Cache>) {
+        assert!(self.home.set((id, cache.clone())).is_ok(), "a page is saved once");
+        cache.admit(self);
+    }
+
+    pub(crate) fn content(self: &Arc<Self>) -> Result<Node, StateError> {
+        self.used_lately.store(true, Relaxed);
+        let mut slot = lock(&self.content);
+        if let Some(content) = &*slot {
+            return Ok(content.clone());
+        }
+        let (id, cache) = self.home.get().expect("only saved pages leave memory");
+        let bytes =
+            cache.source.read(*id).map_err(|error| StateError::Unreadable { page: *id, cause: error.to_string() })?;
+        let content =
+            decode(&bytes).filter(|node| node.hash() == self.hash).ok_or(StateError::Damaged { page: *id })?;
+        *slot = Some(content.clone());
+        drop(slot);
+        cache.admit(self);
+        Ok(content)
+    }
+
+    /// Each key and then its value, as SCALE byte strings.
+    pub(crate) fn encode(self: &Arc<Self>) -> Result<Vec<u8>, StateError> {
+        let mut bytes = Vec::with_capacity(self.weight as usize / 2);
+        for entry in Entries::all(&self.content()?) {
+            let entry = entry?;
+            (entry.key(), entry.value()).encode_to(&mut bytes);
+        }
+        Ok(bytes)
+    }
+}
+
+impl Drop for Page {
+    fn drop(&mut self) {
+        let Some((id, cache)) = self.home.get() else { return };
+        if lock(&self.content).is_some() {
+            cache.resident_bytes.fetch_sub(self.weight as usize, Relaxed);
+        }
+        lock(&cache.released).push(*id);
+    }
+}
+
+fn decode(mut bytes: &[u8]) -> Option<Node> {
+    let mut entries = Vec::new();
+    while !bytes.is_empty() {
+        let mut field = || {
+            let length = Compact::<u32>::decode(&mut bytes).ok()?;
+            bytes.split_off(..length.0 as usize)
+        };
+        entries.push((field().filter(|key| key.len() <= MAX_KEY_BYTES)?, field()?));
+    }
+    Node::assemble(entries.into_iter().map(|(key, value)| (key, Node::Leaf(Entry::new(key, value)))))
+}
+
+/// Keeps the saved pages that are in memory within a limit, by the clock algorithm.
+pub(crate) struct Cache {
+    source: Arc<dyn PageSource>,
+    limit_bytes: usize,
+    resident_bytes: AtomicUsize,
+    clock: Mutex<VecDeque<Weak<Page>>>,
+    /// Saved pages that no state holds any more.
+    released: Mutex<Vec<PageId>>,
+}
+
+impl Cache {
+    pub(crate) fn new(source: Arc<dyn PageSource>, limit_bytes: usize) -> Arc<Self> {
+        let (resident_bytes, clock, released) = Default::default();
+        Arc::new(Self { source, limit_bytes, resident_bytes, clock, released })
+    }
+
+    pub(crate) fn resident_bytes(&self) -> usize {
+        self.resident_bytes.load(Relaxed)
+    }
+
+    pub(crate) fn take_released(&self) -> Vec<PageId> {
+        lock(&self.clock).retain(|page| page.strong_count() > 0);
+        std::mem::take(&mut lock(&self.released))
+    }
+
+    fn admit(&self, page: &Arc<Page>) {
+        let mut clock = lock(&self.clock);
+        self.resident_bytes.fetch_add(page.weight as usize, Relaxed);
+        clock.push_back(Arc::downgrade(page));
+        // Readers may mark pages as fast as the hand clears them, so second chances last for one turn.
+        let mut second_chances = clock.len();
+        while self.resident_bytes() > self.limit_bytes
+            && let Some(weak) = clock.pop_front()
+        {
+            let Some(oldest) = weak.upgrade() else { continue };
+            if oldest.used_lately.swap(false, Relaxed) && second_chances > 0 {
+                second_chances -= 1;
+                clock.push_back(weak);
+            } else if lock(&oldest.content).take().is_some() {
+                self.resident_bytes.fetch_sub(oldest.weight as usize, Relaxed);
+            }
+        }
+    }
+}
+
+/// No update under these locks can be left half done, so a panic elsewhere spoils nothing.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,145 @@
+//! Saving states as pages, and opening them again. The caller does the I/O.
+
+use std::sync::Arc;
+
+use parity_scale_codec::{Decode, Encode};
+use runoff_primitives::Hash;
+
+use crate::node::{Branch, Node};
+use crate::page::{Cache, Page, PageId, PageSource};
+use crate::{MAX_KEY_BYTES, State, StateError};
+
+/// What places a page in the tree. The summaries of a state's pages are enough to open it.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct PageSummary {
+    first_key: Vec<u8>,
+    hash: Hash,
+    weight: u32,
+}
+
+/// One step of a save. All steps of a save must become durable together.
+#[derive(Debug)]
+pub enum PageWrite {
+    /// Store a new page of the saved state.
+    Add(PageId, PageSummary, Vec<u8>),
+    /// The page is no part of the saved state any more. Earlier states may read it until it is deleted, or a restart.
+    Retire(PageId),
+    /// Nothing will read this retired page again.
+    Delete(PageId),
+}
+
+/// Follows one line of states into a store, so that each save writes only the pages that changed.
+pub struct Pager {
+    cache: Arc<Cache>,
+    saved: State,
+    /// The pages of `saved`, sorted.
+    saved_ids: Vec<PageId>,
+    next_id: u64,
+}
+
+impl Pager {
+    /// Opens the state that has these pages, reading none of them. The caller should compare its root.
+    ///
+    /// Retired pages must be gone from the store, as their ids may be used again.
+    pub fn open(
+        source: Arc<dyn PageSource>,
+        mut pages: Vec<(PageId, PageSummary)>,
+        cache_bytes: usize,
+    ) -> Result<Self, StateError> {
+        let cache = Cache::new(source, cache_bytes);
+        pages.sort_unstable_by(|(_, a), (_, b)| a.first_key.cmp(&b.first_key));
+        if let Some((id, _)) = pages.iter().find(|(_, page)| page.first_key.len() > MAX_KEY_BYTES) {
+            return Err(StateError::Damaged { page: *id });
+        }
+        let parts =
+            pages.iter().map(|(id, page)| (&page.first_key[..], Page::unloaded(page.hash, page.weight, *id, &cache)));
+        let root = Node::assemble(parts);
+        if let (None, Some((id, _))) = (&root, pages.first()) {
+            return Err(StateError::Damaged { page: *id });
+        }
+        let mut saved_ids = Vec::from_iter(pages.iter().map(|(id, _)| *id));
+        saved_ids.sort_unstable();
+        let next_id = saved_ids.last().map_or(0, |id| id.0 + 1);
+        Ok(Self { cache, saved: State { root, added_bytes: 0 }, saved_ids, next_id })
+    }
+
+    /// The state that was saved last.
+    pub fn saved(&self) -> &State {
+        &self.saved
+    }
+
+    /// The memory that saved pages take now.
+    pub fn cached_bytes(&self) -> usize {
+        self.cache.resident_bytes()
+    }
+
+    /// Saves `state`, which must descend from [`Self::saved`] or come from [`State::unsaved_copy`].
+    ///
+    /// `commit` makes all of the writes readable from the source, or fails and makes none.
+    pub fn save<E: From<StateError>>(
+        &mut self,
+        state: &State,
+        commit: impl FnOnce(&mut dyn Iterator<Item = Result<PageWrite, StateError>>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (mut ids, mut added) = (Vec::with_capacity(self.saved_ids.len()), Vec::new());
+        for page in pages_of(state) {
+            ids.push(page.id_in(&self.cache).unwrap_or_else(|| {
+                let id = PageId(self.next_id + added.len() as u64);
+                added.push((id, page));
+                id
+            }));
+        }
+        ids.sort_unstable();
+        let retired = Vec::from_iter(self.saved_ids.iter().filter(|id| ids.binary_search(id).is_err()));
+        assert_eq!(ids.len() + retired.len(), self.saved_ids.len() + added.len(), "a retired page came back");
+
+        // Pages are encoded as they are asked for, so a large save is never in memory twice.
+        let mut writes = (self.cache.take_released().into_iter().map(PageWrite::Delete))
+            .chain(retired.into_iter().copied().map(PageWrite::Retire))
+            .map(Ok)
+            .chain(added.iter().map(|(id, page)| {
+                let first_key = page.content()?.nearest(&[])?.key().to_vec();
+                Ok(PageWrite::Add(*id, PageSummary { first_key, hash: page.hash, weight: page.weight }, page.encode()?))
+            }));
+        commit(&mut writes)?;
+        drop(writes);
+
+        self.next_id += added.len() as u64;
+        (self.saved, self.saved_ids) = (state.clone(), ids);
+        for (id, page) in added {
+            page.mark_saved(id, &self.cache);
+        }
+        Ok(())
+    }
+}
+
+/// In key order.
+fn pages_of(state: &State) -> impl Iterator<Item = &Arc<Page>> {
+    let mut pending = Vec::from_iter(&state.root);
+    std::iter::from_fn(move || {
+        loop {
+            match pending.pop()? {
+                Node::Page(page) => return Some(page),
+                Node::Branch(branch) => pending.extend(branch.children.iter().rev()),
+                Node::Leaf(_) => unreachable!("every leaf is in a page"),
+            }
+        }
+    })
+}
+
+impl State {
+    /// The same state, in memory and tied to no store: what a new [`Pager`] can start from.
+    pub fn unsaved_copy(&self) -> Result<Self, StateError> {
+        fn copy(node: &Node) -> Result<Node, StateError> {
+            match node {
+                Node::Page(page) => page.content().map(Page::unsaved),
+                Node::Branch(branch) => {
+                    let children = [copy(&branch.children[0])?, copy(&branch.children[1])?];
+                    Ok(Node::Branch(Arc::new(Branch { children, ..**branch })))
+                }
+                Node::Leaf(_) => unreachable!("every leaf is in a page"),
+            }
+        }
+        Ok(Self { root: self.root.as_ref().map(copy).transpose()?, added_bytes: self.added_bytes })
+    }
+}
