@@ -1,0 +1,203 @@
+//! The life of one connection: a handshake, then messages until either side stops.
+//!
+//! Two nodes may have several connections, after dialling each other at once or after a restart, but only one is
+//! their link. The node with the lower key chooses it, so both agree, and neither reports `Connected` for a
+//! connection that the other would discard.
+
+use std::convert::Infallible;
+use std::io;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use futures::future::select_all;
+use futures::io::{BufReader, BufWriter};
+use futures::{AsyncReadExt, AsyncWriteExt, FutureExt};
+use libp2p::Stream;
+use tokio::sync::{Notify, mpsc};
+use tokio::time::{sleep, timeout};
+
+use crate::behaviour::Negotiated;
+use crate::links::{Links, Queued};
+use crate::seat::{Chosen, Seat};
+use crate::{Channel, Event};
+
+pub(crate) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+/// An idle link sends an empty frame this often…
+const HEARTBEAT: Duration = Duration::from_secs(if cfg!(test) { 1 } else { 3 });
+/// …and is taken for dead after this long without a frame on the votes channel.
+pub(crate) const SILENCE_TIMEOUT: Duration = HEARTBEAT.saturating_mul(5);
+/// How long the rest of a message may take after its length.
+const MESSAGE_TIMEOUT: Duration = Duration::from_secs(60);
+/// Yamux's frame size: small messages that are waiting together leave in one frame.
+const BUFFER_BYTES: usize = 16 << 10;
+
+/// Why a connection ended.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Ended {
+    #[error("it is on another chain, or speaks another version of the protocol")]
+    OtherChain,
+    #[error("it announced {length} bytes on the {} channel, whose limit is {limit}", channel.name())]
+    Oversized { channel: Channel, length: u32, limit: u32 },
+    #[error("it was silent for too long")]
+    Silent,
+    #[error("there is a link to it already")]
+    Duplicate,
+    #[error("this node closed the link")]
+    Closed,
+    #[error("the connection was lost: {0}")]
+    Lost(#[from] io::Error),
+}
+
+/// What all of a node's connections share.
+pub(crate) struct Local {
+    pub(crate) links: Arc<Links>,
+    pub(crate) events: mpsc::Sender<Event>,
+    /// Differs each time this node starts, so that peers can tell a restart from a second dial.
+    pub(crate) run: u64,
+}
+
+struct Streams {
+    reading: [Stream; 3],
+    writing: [Stream; 3],
+}
+
+impl Local {
+    /// Serves one connection to its end.
+    pub(crate) async fn serve(&self, seat: Arc<Seat>, negotiated: mpsc::Receiver<Negotiated>) -> Ended {
+        let (streams, chosen) = match within(HANDSHAKE_TIMEOUT, self.handshake(&seat, negotiated)).await {
+            Ok(link) => link,
+            Err(ended) => return ended,
+        };
+        let _turn = seat.turn.lock().await;
+        let queues = self.links.open(seat.peer, chosen.clone());
+        // Without a receiver nobody is left to tell.
+        let _ = self.events.send(Event::Connected(seat.peer)).await;
+
+        let reads =
+            Channel::ALL.into_iter().zip(streams.reading).map(|(c, stream)| self.read(&seat, c, stream).boxed());
+        let writes = Channel::ALL.into_iter().zip(streams.writing).zip(queues);
+        let writes = writes.map(|((channel, stream), queue)| write(channel, stream, queue).boxed());
+        let ended = tokio::select! {
+            (Err(ended), ..) = select_all(reads.chain(writes)) => ended,
+            () = chosen.close.notified() => Ended::Closed,
+        };
+
+        self.links.close(seat.peer);
+        let _ = self.events.send(Event::Disconnected(seat.peer)).await;
+        ended
+    }
+
+    /// The node with the higher key sends its run. The other answers with its own, or hangs up.
+    async fn handshake(
+        &self,
+        seat: &Seat,
+        negotiated: mpsc::Receiver<Negotiated>,
+    ) -> Result<(Streams, Arc<Chosen>), Ended> {
+        let mut streams = gather(negotiated).await?;
+        let ([input, ..], [output, ..]) = (&mut streams.reading, &mut streams.writing);
+        let mut send_run = async || {
+            output.write_all(&self.run.to_le_bytes()).await?;
+            output.flush().await
+        };
+        let we_choose = self.links.local.peer < seat.peer;
+        if !we_choose {
+            send_run().await?;
+        }
+        let mut peer_run = [0; 8];
+        input.read_exact(&mut peer_run).await?;
+        let chosen = choose(seat, u64::from_le_bytes(peer_run), we_choose)?;
+        if we_choose {
+            send_run().await?;
+        }
+        Ok((streams, chosen))
+    }
+
+    async fn read(&self, seat: &Arc<Seat>, channel: Channel, stream: Stream) -> Result<Infallible, Ended> {
+        let limit = self.links.limits.of(channel).max_message_bytes;
+        let mut stream = BufReader::with_capacity(BUFFER_BYTES, stream);
+        loop {
+            let mut length = [0; 4];
+            match channel {
+                Channel::Votes => within(SILENCE_TIMEOUT, stream.read_exact(&mut length)).await?,
+                _ => stream.read_exact(&mut length).await?,
+            }
+            let length = u32::from_le_bytes(length);
+            if length > limit {
+                return Err(Ended::Oversized { channel, length, limit });
+            }
+            if length == 0 {
+                // Keeps a flood of heartbeats from holding the thread.
+                tokio::task::yield_now().await;
+                continue;
+            }
+            let permit = seat.permit(channel, length).await;
+            let mut bytes = vec![0; length as usize];
+            within(MESSAGE_TIMEOUT, stream.read_exact(&mut bytes)).await?;
+            self.links.count_received(bytes.len());
+            let message = Event::Message { peer: seat.peer, channel, bytes: Bytes::from(bytes), permit };
+            self.events.send(message).await.map_err(|_| Ended::Closed)?;
+        }
+    }
+}
+
+async fn gather(mut negotiated: mpsc::Receiver<Negotiated>) -> Result<Streams, Ended> {
+    let (mut reading, mut writing) = ([None, None, None], [None, None, None]);
+    while reading.iter().chain(&writing).any(Option::is_none) {
+        match negotiated.recv().await.ok_or(io::Error::from(io::ErrorKind::ConnectionReset))? {
+            Negotiated::Reading(channel, stream) => reading[channel as usize] = Some(stream),
+            Negotiated::Writing(channel, stream) => writing[channel as usize] = Some(stream),
+            Negotiated::Unsupported => {
+                // Lets the peer find out too, so that both logs give the reason.
+                sleep(Duration::from_millis(500)).await;
+                return Err(Ended::OtherChain);
+            }
+        }
+    }
+    let [reading, writing] = [reading, writing].map(|streams| streams.map(|stream| stream.expect("all have come")));
+    Ok(Streams { reading, writing })
+}
+
+/// Makes a new connection the link, in place of any other.
+fn choose(seat: &Seat, peer_run: u64, may_refuse: bool) -> Result<Arc<Chosen>, Ended> {
+    let mut current = seat.chosen.lock().expect("no holder panics");
+    if let Some(old) = current.upgrade() {
+        // A peer dials only when it has no link. So unless the dials crossed, its end of the old one is gone.
+        if may_refuse && old.peer_run == peer_run && old.since.elapsed() < HANDSHAKE_TIMEOUT {
+            return Err(Ended::Duplicate);
+        }
+        old.close.notify_one();
+    }
+    let chosen = Arc::new(Chosen { peer_run, since: Instant::now(), close: Notify::new() });
+    *current = Arc::downgrade(&chosen);
+    Ok(chosen)
+}
+
+async fn write(
+    channel: Channel,
+    stream: Stream,
+    mut queue: mpsc::UnboundedReceiver<Queued>,
+) -> Result<Infallible, Ended> {
+    let mut stream = BufWriter::with_capacity(BUFFER_BYTES, stream);
+    loop {
+        let next = match channel {
+            Channel::Votes => timeout(HEARTBEAT, queue.recv()).await,
+            _ => Ok(queue.recv().await),
+        };
+        match next {
+            Ok(message) => {
+                let message = message.ok_or(Ended::Closed)?;
+                stream.write_all(&message.length.to_le_bytes()).await?;
+                stream.write_all(&message.bytes).await?;
+            }
+            Err(_idle) => stream.write_all(&0u32.to_le_bytes()).await?,
+        }
+        if queue.is_empty() {
+            stream.flush().await?;
+        }
+    }
+}
+
+async fn within<T, E: Into<Ended>>(limit: Duration, step: impl Future<Output = Result<T, E>>) -> Result<T, Ended> {
+    timeout(limit, step).await.map_err(|_| Ended::Silent)?.map_err(Into::into)
+}

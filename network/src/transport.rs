@@ -1,0 +1,110 @@
+//! TCP, Noise and Yamux.
+//!
+//! libp2p's own Yamux wrapper lets one peer's receive window grow to 1 GiB and has no setting for that, so this
+//! file joins the `yamux` crate to libp2p itself.
+
+use std::collections::VecDeque;
+use std::convert::Infallible;
+use std::future::{Ready, ready};
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use futures::{AsyncRead, AsyncWrite};
+use libp2p::core::muxing::{StreamMuxer, StreamMuxerBox, StreamMuxerEvent};
+use libp2p::core::transport::Boxed;
+use libp2p::core::upgrade::{InboundConnectionUpgrade, OutboundConnectionUpgrade, UpgradeInfo, Version};
+use libp2p::{Transport, noise, tcp};
+use yamux::{Connection, ConnectionError, Mode, Stream};
+
+use crate::NodeKey;
+use crate::link::HANDSHAKE_TIMEOUT;
+
+/// Three channels and identify, each way, and as many again to spare.
+pub(crate) const MAX_STREAMS: usize = 16;
+/// What one connection may have in flight towards this node.
+const MAX_WINDOW_BYTES: usize = 16 << 20;
+
+pub(crate) fn build(key: &NodeKey) -> Boxed<(libp2p::PeerId, StreamMuxerBox)> {
+    tcp::tokio::Transport::new(tcp::Config::new().nodelay(true))
+        .upgrade(Version::V1)
+        .authenticate(noise::Config::new(&key.keypair()).expect("an ed25519 key can always sign"))
+        .multiplex(Yamux)
+        .timeout(HANDSHAKE_TIMEOUT)
+        .boxed()
+}
+
+#[derive(Clone)]
+struct Yamux;
+
+impl UpgradeInfo for Yamux {
+    type Info = &'static str;
+    type InfoIter = [&'static str; 1];
+
+    fn protocol_info(&self) -> Self::InfoIter {
+        ["/yamux/1.0.0"]
+    }
+}
+
+impl<S: AsyncRead + AsyncWrite + Unpin> InboundConnectionUpgrade<S> for Yamux {
+    type Output = Muxer<S>;
+    type Error = Infallible;
+    type Future = Ready<Result<Muxer<S>, Infallible>>;
+
+    fn upgrade_inbound(self, socket: S, _: Self::Info) -> Self::Future {
+        ready(Ok(Muxer::new(socket, Mode::Server)))
+    }
+}
+
+impl<S: AsyncRead + AsyncWrite + Unpin> OutboundConnectionUpgrade<S> for Yamux {
+    type Output = Muxer<S>;
+    type Error = Infallible;
+    type Future = Ready<Result<Muxer<S>, Infallible>>;
+
+    fn upgrade_outbound(self, socket: S, _: Self::Info) -> Self::Future {
+        ready(Ok(Muxer::new(socket, Mode::Client)))
+    }
+}
+
+struct Muxer<S> {
+    connection: Connection<S>,
+    /// Streams that the peer opened and libp2p has not yet taken.
+    inbound: VecDeque<Stream>,
+}
+
+impl<S: AsyncRead + AsyncWrite + Unpin> Muxer<S> {
+    fn new(socket: S, mode: Mode) -> Self {
+        let mut config = yamux::Config::default();
+        config.set_max_num_streams(MAX_STREAMS).set_max_connection_receive_window(Some(MAX_WINDOW_BYTES));
+        Self { connection: Connection::new(socket, config, mode), inbound: VecDeque::new() }
+    }
+}
+
+impl<S: AsyncRead + AsyncWrite + Unpin> StreamMuxer for Muxer<S> {
+    type Substream = Stream;
+    type Error = ConnectionError;
+
+    // Only `poll` finds streams, and it wakes the connection's task when it does.
+    fn poll_inbound(mut self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Result<Stream, ConnectionError>> {
+        self.inbound.pop_front().map_or(Poll::Pending, |stream| Poll::Ready(Ok(stream)))
+    }
+
+    fn poll_outbound(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<Stream, ConnectionError>> {
+        self.connection.poll_new_outbound(cx)
+    }
+
+    // A graceful close would wait for ever on a peer that has stopped reading. Dropping the socket does not.
+    fn poll_close(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Result<(), ConnectionError>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<StreamMuxerEvent, ConnectionError>> {
+        // Asking for the next stream is also what moves the bytes of all the others.
+        let stream = ready!(self.connection.poll_next_inbound(cx)).ok_or(ConnectionError::Closed)??;
+        if self.inbound.len() >= MAX_STREAMS {
+            return Poll::Ready(Err(ConnectionError::TooManyStreams));
+        }
+        self.inbound.push_back(stream);
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    }
+}
