@@ -45,6 +45,8 @@ mod link;
 mod links;
 mod redial;
 mod seat;
+#[cfg(test)]
+mod tests;
 mod transport;
 
 use std::net::SocketAddr;
