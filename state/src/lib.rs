@@ -26,6 +26,8 @@ mod node;
 mod page;
 mod pager;
 mod proof;
+#[cfg(test)]
+mod tests;
 mod update;
 
 use std::collections::BTreeMap;
@@ -121,9 +123,8 @@ impl State {
                 return Err(StateError::KeyTooLong { bytes: key.len() });
             }
         }
-        let mut update = update::Update::default();
-        let root = update.run(self.root.as_ref(), &sorted)?;
-        Ok(Self { root, added_bytes: update.added_bytes })
+        let (root, added_bytes) = update::apply(self.root.as_ref(), &sorted)?;
+        Ok(Self { root, added_bytes })
     }
 
     /// A proof of the value of `key`, or of its absence.

@@ -9,7 +9,6 @@ use crate::page::{MAX_PAGE_WEIGHT, Page};
 
 /// A key, and its new value or `None` to remove it.
 pub(crate) type Change<'a> = (&'a [u8], Option<&'a [u8]>);
-type Outcome = Result<Option<Node>, StateError>;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Level {
@@ -17,84 +16,125 @@ enum Level {
     WithinPage,
 }
 
-/// One batch on its way into a tree. Every slice of changes is in key order.
-#[derive(Default)]
-pub(crate) struct Update {
-    /// About how much memory the new nodes take.
-    pub(crate) added_bytes: usize,
+/// Every slice of changes is in key order. Each step leaves one subtree, or `None`, in [`Update::results`].
+enum Step<'a> {
+    /// Change a subtree. `sample` is any leaf below it, and stands for the prefix that all keys there share.
+    Change { node: Node, sample: Option<Entry>, changes: &'a [Change<'a>], level: Level },
+    /// Make a subtree, without pages, of the values that are set.
+    Build(&'a [Change<'a>]),
+    /// Put a branch over the last two results.
+    Join(Position),
+    /// Cut the last result into pages, unless it equals the page that it replaces.
+    Paginate { replaces: Option<Node> },
 }
 
-impl Update {
-    pub(crate) fn run(&mut self, root: Option<&Node>, changes: &[Change]) -> Outcome {
-        match root {
-            Some(root) => self.change(root, None, changes, Level::AbovePages),
-            None => Ok(self.build(changes).map(paginate)),
+/// One batch on its way into a tree. It keeps its own stack, as keys can make a tree thousands of levels deep.
+#[derive(Default)]
+struct Update<'a> {
+    steps: Vec<Step<'a>>,
+    results: Vec<Option<Node>>,
+    added_bytes: usize,
+}
+
+/// The new root, and about how much memory the new nodes take.
+pub(crate) fn apply(root: Option<&Node>, changes: &[Change]) -> Result<(Option<Node>, usize), StateError> {
+    let mut update = Update::default();
+    update.plan(root, None, changes, Level::AbovePages);
+    while let Some(step) = update.steps.pop() {
+        match step {
+            Step::Change { node, sample, changes, level } => update.change(node, sample, changes, level)?,
+            Step::Build(changes) => update.build(changes),
+            Step::Join(position) => update.join(position)?,
+            Step::Paginate { replaces } => {
+                let content = update.take_result();
+                let pages =
+                    content.map(|new| replaces.filter(|old| old.hash() == new.hash()).unwrap_or_else(|| paginate(new)));
+                update.added_bytes += size_of::<Page>();
+                update.results.push(pages);
+            }
+        }
+    }
+    Ok((update.take_result(), update.added_bytes))
+}
+
+impl<'a> Update<'a> {
+    fn take_result(&mut self) -> Option<Node> {
+        self.results.pop().expect("each step leaves a result")
+    }
+
+    fn plan(&mut self, node: Option<&Node>, sample: Option<Entry>, changes: &'a [Change<'a>], level: Level) {
+        match node {
+            Some(node) => self.steps.push(Step::Change { node: node.clone(), sample, changes, level }),
+            None if level == Level::WithinPage => self.steps.push(Step::Build(changes)),
+            None => self.steps.extend([Step::Paginate { replaces: None }, Step::Build(changes)]),
         }
     }
 
-    /// `sample` is any leaf below `node`, if one is at hand. It stands for the prefix that all keys there share.
-    fn change(&mut self, node: &Node, sample: Option<&Entry>, changes: &[Change], level: Level) -> Outcome {
-        let (Some((first, value)), Some((last, _))) = (changes.first(), changes.last()) else {
-            return Ok(Some(node.clone()));
+    fn change(
+        &mut self,
+        node: Node,
+        sample: Option<Entry>,
+        changes: &'a [Change<'a>],
+        level: Level,
+    ) -> Result<(), StateError> {
+        let (Some((first, _)), Some((last, _))) = (changes.first(), changes.last()) else {
+            self.results.push(Some(node));
+            return Ok(());
         };
-        let Some(sample) = sample else {
-            return self.change(node, Some(&node.nearest(first)?), changes, level);
-        };
+        if let Node::Page(page) = &node {
+            let content = Step::Change { node: page.content()?, sample, changes, level: Level::WithinPage };
+            self.steps.extend([Step::Paginate { replaces: Some(node) }, content]);
+            return Ok(());
+        }
+        let sample = sample.map_or_else(|| node.nearest(first), Ok)?;
         let parting = [first, last].into_iter().filter_map(|key| first_difference(key, sample.key())).min();
-        let (position, sides) = match (node, parting) {
-            (Node::Page(page), _) => {
-                self.added_bytes += size_of::<Page>();
-                let content = self.change(&page.content()?, Some(sample), changes, Level::WithinPage)?;
-                return Ok(content.map(|new| if new.hash() == page.hash { node.clone() } else { paginate(new) }));
-            }
-            (Node::Leaf(_), None) => return Ok(value.map(|value| self.leaf(first, value))),
+        let (position, sides) = match (&node, parting) {
             (Node::Branch(branch), _) if parting.is_none_or(|parting| parting >= branch.position) => {
-                (branch.position, [Some(&branch.children[0]), Some(&branch.children[1])])
+                (branch.position, branch.children.each_ref().map(Some))
             }
             // Some key leaves the shared prefix, so a new branch goes above this node.
-            (_, parting) => {
-                let position = parting.expect("the arms above take every case in which no key parts");
-                (position, [0, 1].map(|side| (side == bit(sample.key(), position)).then_some(node)))
+            (_, Some(parting)) => (parting, [0, 1].map(|side| (side == bit(sample.key(), parting)).then_some(&node))),
+            // A leaf, and the one change is to its key.
+            (_, None) => {
+                self.build(changes);
+                return Ok(());
             }
-        };
-        let mut children = [None, None];
-        for (side, changes) in split(changes, position).into_iter().enumerate() {
-            children[side] = match sides[side] {
-                Some(child) => {
-                    self.change(child, (side == bit(sample.key(), position)).then_some(sample), changes, level)?
-                }
-                None if level == Level::AbovePages => self.build(changes).map(paginate),
-                None => self.build(changes),
-            };
-        }
-        self.join(position, children).map(merge_small_pages).transpose()
-    }
-
-    /// A subtree, without pages, of the values that `changes` sets.
-    fn build(&mut self, changes: &[Change]) -> Option<Node> {
-        let ((first, value), (last, _)) = (changes.first()?, changes.last()?);
-        let Some(position) = first_difference(first, last) else {
-            return value.map(|value| self.leaf(first, value));
         };
         let [left, right] = split(changes, position);
-        let children = [self.build(left), self.build(right)];
-        self.join(position, children)
+        let (left_sample, right_sample) =
+            if bit(sample.key(), position) == 0 { (Some(sample), None) } else { (None, Some(sample)) };
+        self.steps.push(Step::Join(position));
+        self.plan(sides[1], right_sample, right, level);
+        self.plan(sides[0], left_sample, left, level);
+        Ok(())
     }
 
-    fn leaf(&mut self, key: &[u8], value: &[u8]) -> Node {
-        let entry = Entry::new(key, value);
-        self.added_bytes += entry.memory_bytes();
-        Node::Leaf(entry)
-    }
-
-    fn join(&mut self, position: Position, children: [Option<Node>; 2]) -> Option<Node> {
-        match children {
-            [Some(left), Some(right)] => {
-                self.added_bytes += BRANCH_BYTES;
-                Some(Node::branch(position, [left, right]))
+    fn build(&mut self, changes: &'a [Change<'a>]) {
+        match changes {
+            [] | [(_, None)] => self.results.push(None),
+            [(key, Some(value))] => {
+                let entry = Entry::new(key, value);
+                self.added_bytes += entry.memory_bytes();
+                self.results.push(Some(Node::Leaf(entry)));
             }
-            [left, right] => left.or(right),
+            [(first, _), .., (last, _)] => {
+                let position = first_difference(first, last).expect("a batch holds each key once");
+                let [left, right] = split(changes, position);
+                self.steps.extend([Step::Join(position), Step::Build(right), Step::Build(left)]);
+            }
         }
+    }
+
+    fn join(&mut self, position: Position) -> Result<(), StateError> {
+        let joined = match (self.take_result(), self.take_result()) {
+            (Some(right), Some(left)) => {
+                self.added_bytes += BRANCH_BYTES;
+                Some(merge_small_pages(Node::branch(position, [left, right]))?)
+            }
+            (right, left) => left.or(right),
+        };
+        self.results.push(joined);
+        Ok(())
     }
 }
 
