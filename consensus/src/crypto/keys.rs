@@ -98,7 +98,8 @@ impl PublicKeys {
     /// Each validator's keys, in order.
     pub fn validators(&self) -> Vec<ValidatorKeys> {
         let keys = self.signing.iter().zip(&self.shares);
-        keys.map(|(key, share)| ValidatorKeys { signing_key: key.to_bytes(), coin_key: share.to_compressed() }).collect()
+        keys.map(|(key, share)| ValidatorKeys { signing_key: key.to_bytes(), coin_key: share.to_compressed() })
+            .collect()
     }
 
     /// The key that checks coins.

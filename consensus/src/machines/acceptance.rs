@@ -1,0 +1,123 @@
+//! Finality proofs and the accepted chain.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use runoff_primitives::{Hash, Height, PeerId, Round, ValidatorIndex};
+
+use super::{blocks, peers, voter};
+use crate::budget::Budget;
+use crate::checked::VoteRef;
+use crate::routing::AcceptanceEngineInput;
+use crate::rules::Tally;
+use crate::tree::BlockTree;
+use crate::{Chain, FinalityProof, Machine, Notice, Now, Outbox};
+
+/// How far above the committed block a peer's proof may be. Every header in between has to be held at once.
+const PROOF_REACH: usize = 1024;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Input {
+    TreeChanged(Arc<BlockTree>),
+    FloorRaised(Round),
+    /// Votes that certify a block in the tree. Admissible or not, a signature counts.
+    CountVotes(Vec<VoteRef>),
+    /// A proof that was verified.
+    ProofReceived {
+        peer: PeerId,
+        proof: Box<FinalityProof>,
+    },
+}
+
+/// Accepts a block when a quorum certifies it in one round, or a peer proves that one did.
+pub struct AcceptanceEngine {
+    chain: Arc<Chain>,
+    tree: Arc<BlockTree>,
+    accepted: Height,
+    tally: Tally,
+    certifiers: BTreeMap<Round, Vec<VoteRef>>,
+    reach: Budget,
+    accepted_at_last_tick: Height,
+}
+
+impl AcceptanceEngine {
+    pub(crate) fn new(chain: &Arc<Chain>, tree: Arc<BlockTree>) -> Self {
+        let accepted = tree.committed().height();
+        Self {
+            chain: chain.clone(),
+            tree,
+            accepted,
+            tally: Tally::default(),
+            certifiers: BTreeMap::new(),
+            reach: Budget::new(PROOF_REACH),
+            accepted_at_last_tick: accepted,
+        }
+    }
+
+    fn count(&mut self, vote: VoteRef, out: &mut Outbox) {
+        let is_news = |block: &Hash| self.tree.height(*block).is_some_and(|height| height > self.accepted);
+        let Some(certifies) = vote.certifies().filter(is_news) else { return };
+        let (round, voter) = (vote.round, vote.voter);
+        self.certifiers.entry(round).or_default().push(vote);
+        let accepted = self.tally.add(self.chain.committee(), &self.tree, (round, voter), certifies, self.accepted);
+        if let Some(proof) = accepted.and_then(|block| self.proof(round, block)) {
+            self.accept(Box::new(proof), None, out);
+        }
+    }
+
+    fn proof(&self, round: Round, block: Hash) -> Option<FinalityProof> {
+        let mut votes: BTreeMap<ValidatorIndex, _> = BTreeMap::new();
+        let mut descendants = BTreeMap::new();
+        for vote in self.certifiers.get(&round)? {
+            let Some(certifies) = vote.certifies().filter(|certifies| self.tree.within(*certifies, block)) else {
+                continue;
+            };
+            votes.entry(vote.voter).or_insert_with(|| {
+                let between = self.tree.ancestry(certifies).take_while(|header| header.hash != block);
+                descendants.extend(between.map(|header| ((header.height(), header.hash), header)));
+                vote.sent.vote.clone()
+            });
+        }
+        Some(FinalityProof {
+            header: self.tree.header(block)?.header.clone(),
+            descendants: descendants.into_values().map(|header| header.header.clone()).collect(),
+            votes: votes.into_values().collect(),
+        })
+    }
+
+    fn accept(&mut self, proof: Box<FinalityProof>, from: Option<PeerId>, out: &mut Outbox) {
+        self.accepted = proof.header.number;
+        out.notice(Notice::Accepted { hash: proof.header.hash(), height: self.accepted });
+        out.send(peers::Input::BlockAccepted(self.accepted));
+        out.send(voter::Input::BlockAccepted(proof.round()));
+        out.send(blocks::Input::BlockAccepted { proof, from });
+    }
+}
+
+impl Machine for AcceptanceEngine {
+    const NAME: &str = "AcceptanceEngine";
+    type Input = AcceptanceEngineInput;
+
+    fn handle(&mut self, _now: Now, input: Self::Input, out: &mut Outbox) {
+        match input.0 {
+            Input::TreeChanged(tree) => self.tree = tree,
+            Input::FloorRaised(floor) => {
+                self.tally.prune(floor);
+                self.certifiers = self.certifiers.split_off(&floor);
+            }
+            Input::CountVotes(votes) => votes.into_iter().for_each(|vote| self.count(vote, out)),
+            Input::ProofReceived { peer, proof } => {
+                let gap = proof.header.number.since(self.tree.committed().height());
+                if proof.header.number > self.accepted && self.reach.has_room(gap.try_into().unwrap_or(usize::MAX)) {
+                    self.accept(proof, Some(peer), out);
+                }
+            }
+        }
+    }
+
+    fn tick(&mut self, _now: Now, _out: &mut Outbox) -> Option<u64> {
+        let stuck = std::mem::replace(&mut self.accepted_at_last_tick, self.accepted) == self.accepted;
+        self.reach.review(stuck, 0);
+        Some(self.chain.retry_ms())
+    }
+}

@@ -1,0 +1,108 @@
+//! A block's way through the executor and the store: checked, saved, logged as accepted, committed.
+
+use runoff_primitives::{Block, Hash};
+
+use super::{BlockPool, Input};
+use crate::machines::peers;
+use crate::tree::Standing;
+use crate::{Envelope, ExecutorRequest, Halt, Notice, Now, Outbox, StoreRequest};
+
+impl BlockPool {
+    /// Has every body checked whose parent is valid and whose slot has started.
+    pub(super) fn start_checks(&mut self, now: Now, out: &mut Outbox) {
+        let (tree, slot) = (&self.tree, self.chain.params().slot_at(now.unix_ms));
+        for (hash, held) in &mut self.holdings {
+            let Some(body) = held.body.as_ref().filter(|_| !held.busy) else { continue };
+            let ready = tree.standing(*hash) == Some(Standing::Unchecked) && tree.is_executed_tip(held.header.parent());
+            // An accepted block never waits: a wrong clock must not stop a node from following the chain.
+            if ready && (held.header.slot <= slot || held.vouched || tree.within(tree.accepted.hash, *hash)) {
+                held.busy = true;
+                let block = Block { header: held.header.header.clone(), body: body.clone() };
+                out.send(Envelope::Executor(ExecutorRequest::Check(block)));
+            }
+        }
+    }
+
+    pub(super) fn block_checked(&mut self, hash: Hash, verdict: Result<(), String>, out: &mut Outbox) {
+        let unchecked = self.tree.standing(hash) == Some(Standing::Unchecked);
+        let Some(held) = self.holdings.get_mut(&hash).filter(|_| unchecked) else { return };
+        match (verdict, held.body.clone(), held.header.author) {
+            (Ok(()), Some(body), _) => {
+                let block = Block { header: held.header.header.clone(), body };
+                let then = Box::new(Input::BlockSaved(hash).into());
+                out.send(Envelope::Store(StoreRequest::SaveBlock { block, then }));
+            }
+            (Err(reason), _, Some(author)) => {
+                out.notice(Notice::InvalidBlock { hash, author, reason: reason.clone() });
+                held.refusal = Some(reason);
+                self.tree_mut().condemn(hash, Standing::Invalid);
+                self.drop_useless_bodies();
+            }
+            _ => {}
+        }
+    }
+
+    /// A block counts as valid only now that it is durable, since a vote for it promises to serve its body.
+    pub(super) fn block_saved(&mut self, hash: Hash, out: &mut Outbox) {
+        let unchecked = self.tree.standing(hash) == Some(Standing::Unchecked);
+        let Some(held) = self.holdings.get_mut(&hash).filter(|_| unchecked) else { return };
+        held.busy = false;
+        if let Some(body) = held.body.take().filter(|_| held.header.height() > self.tree.accepted.height()) {
+            out.send(peers::Input::BlockValidated { header: held.header.clone(), body, from: held.from });
+        }
+        self.tree_mut().set_standing(hash, Standing::Valid);
+    }
+
+    /// Marks the highest proven block as accepted, and logs the chain up to the highest one that is valid.
+    pub(super) fn follow_proofs(&mut self, out: &mut Outbox) {
+        let mut loggable = None;
+        for (hash, proof) in self.proofs.values() {
+            match self.tree.standing(*hash) {
+                Some(Standing::Valid) => loggable = Some((*hash, proof)),
+                Some(Standing::Invalid | Standing::Dead) => return out.notice(Notice::Halt(self.why_refused(*hash))),
+                _ => {}
+            }
+        }
+        if let Some((hash, proof)) = loggable.filter(|_| !self.committing) {
+            let uncommitted = self.tree.ancestry(hash).take_while(|header| header.hash != self.tree.committed().hash);
+            let mut blocks = Vec::from_iter(uncommitted.map(|header| header.hash));
+            blocks.reverse();
+            let then = Box::new(Input::BlocksLogged(blocks.clone()).into());
+            out.send(Envelope::Store(StoreRequest::Accept { blocks, proof: proof.clone(), then }));
+            self.committing = true;
+        }
+        let highest = self.proofs.values().rev().find_map(|(hash, _)| self.tree.header(*hash)).cloned();
+        if let Some(accepted) = highest.filter(|header| header.height() > self.tree.accepted.height()) {
+            self.tree_mut().accepted = accepted;
+        }
+    }
+
+    fn why_refused(&self, proven: Hash) -> Halt {
+        let refused = self.tree.ancestry(proven).find_map(|header| {
+            let reason = self.holdings.get(&header.hash)?.refusal.clone()?;
+            Some(Halt::AcceptedBlockInvalid { hash: header.hash, height: header.height(), reason })
+        });
+        refused.unwrap_or(Halt::Fork { ours: self.tree.committed().hash, theirs: proven })
+    }
+
+    pub(super) fn blocks_logged(&mut self, blocks: Vec<Hash>, out: &mut Outbox) {
+        for block in &blocks {
+            self.tree_mut().commit(*block);
+            self.holdings.remove(block);
+        }
+        let height = self.tree.committed().height();
+        self.proofs = self.proofs.split_off(&height.next());
+        self.committing = false;
+        self.drop_useless_bodies();
+        out.send(Envelope::Executor(ExecutorRequest::Commit(blocks)));
+        out.send(peers::Input::BlockCommitted(height));
+    }
+
+    fn drop_useless_bodies(&mut self) {
+        for (hash, held) in &mut self.holdings {
+            if matches!(self.tree.standing(*hash), Some(Standing::Dead | Standing::Invalid)) {
+                (held.body, held.unasked_bytes) = (None, 0);
+            }
+        }
+    }
+}
