@@ -1,1 +1,101 @@
-//! What a Runoff node keeps on disk.
+//! What a node keeps on disk: three redb files, each with a writer of its own, so a vote never waits for a large write.
+//!
+//! # Guarantees
+//!
+//! - A write is atomic, and durable when it returns.
+//! - A damaged row is an error that names the file and the way back, never a wrong value.
+//! - The files of another chain or format version are refused before a byte of them changes.
+//! - The [`StateFile`] never runs ahead of the [`BlockLog`]. After a crash, execute the accepted blocks above it again.
+//!
+//! It assumes that the disk keeps what it has synced. `docs/storage.md` describes the formats.
+//!
+//! ```
+//! use runoff_consensus::RecordWrite;
+//! use runoff_primitives::{Hash, Header};
+//! use runoff_state::State;
+//! use runoff_storage::{Disk, Storage};
+//!
+//! let directory = tempfile::tempdir()?;
+//! let genesis = Header::genesis(State::empty().root(), Hash::default());
+//! let open = || Storage::open(Disk::directory(directory.path())?, &genesis, &State::empty(), 1 << 20);
+//!
+//! open()?.signing.write(&[RecordWrite { remove: vec![], put: vec![(vec![1], vec![2])] }])?;
+//! assert_eq!(open()?.signing.read()?[&vec![1]], [2]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod block_log;
+mod disk;
+mod error;
+mod file;
+mod label;
+mod rows;
+mod signing;
+mod state_file;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use runoff_primitives::Header;
+use runoff_state::State;
+
+pub use block_log::{BlockLog, LogReader, LogWrite};
+pub use disk::Disk;
+pub use error::StorageError;
+pub use file::FileKind;
+pub use signing::SigningRecord;
+pub use state_file::StateFile;
+
+/// The bytes of one file.
+pub type Backend = Arc<dyn redb::StorageBackend>;
+
+/// A node's open files. Each writer can move to a thread of its own.
+pub struct Storage {
+    /// The signing record.
+    pub signing: SigningRecord,
+    /// The block log.
+    pub blocks: BlockLog,
+    /// The state.
+    pub state: StateFile,
+}
+
+impl Storage {
+    /// Opens the files of the chain that starts at `genesis`, and sets up those that are new.
+    /// Up to `state_cache_bytes` of the saved state stay in memory.
+    pub fn open(
+        disk: Disk,
+        genesis: &Header,
+        genesis_state: &State,
+        state_cache_bytes: usize,
+    ) -> Result<Self, StorageError> {
+        let [signing, blocks, state] = FileKind::ALL.map(|kind| disk.check(kind, genesis.hash()));
+        let (signing, blocks, state) = (signing?, blocks?, state?);
+        if blocks.is_ready && !signing.is_ready {
+            tracing::warn!("The signing record is gone: only peers can tell what this node has signed before");
+        }
+        let signing = SigningRecord::open(signing)?;
+        let blocks = BlockLog::open(blocks, genesis)?;
+        let state = StateFile::open(state, genesis, genesis_state, state_cache_bytes)?;
+        let height = state.height();
+        if height > blocks.height() || blocks.reader().accepted_header(height)?.hash() != state.block_hash() {
+            return Err(StorageError::StateAheadOfLog { path: state.file.place.path.clone(), height });
+        }
+        Ok(Self { signing, blocks, state })
+    }
+
+    /// What can close the files after the writers have gone their ways.
+    pub fn closer(&self) -> Closer {
+        Closer([&self.signing.file, &self.blocks.reader().file, &self.state.file].map(Arc::clone))
+    }
+}
+
+/// Closes the files while readers and states still refer to them. Otherwise the last of those closes its file.
+pub struct Closer([Arc<file::File>; 3]);
+
+impl Closer {
+    /// Closes all three and frees the directory. Later reads and writes fail.
+    pub fn close(self) -> Result<(), StorageError> {
+        self.0.map(|file| file.close()).into_iter().collect()
+    }
+}

@@ -1,0 +1,194 @@
+//! The block log: the accepted chain with its finality proofs, and the valid blocks above it.
+//!
+//! The last proof marks the end of the accepted chain. Up to there each height has exactly one block, so accepting a
+//! saved block only adds a proof and removes its rivals: no body is written twice.
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use parity_scale_codec::Decode;
+use runoff_consensus::{ChainLog, FinalityProof};
+use runoff_primitives::{Block, Body, Hash, Header, Height};
+
+use crate::StorageError;
+use crate::file::{File, Reading, Unopened, Writing};
+use crate::rows::{Fault, Table};
+
+/// Height and hash → header.
+const HEADERS: Table = Table::new("headers");
+/// Height and hash → body.
+const BODIES: Table = Table::new("bodies");
+/// Hash → height.
+const HEIGHTS: Table = Table::new("heights");
+/// Height → the finality proof of that block. A block that was accepted along with a descendant has none.
+const PROOFS: Table = Table::new("proofs");
+
+fn height_key(height: Height) -> [u8; 8] {
+    height.0.to_be_bytes()
+}
+
+fn block_key(height: Height, hash: Hash) -> Vec<u8> {
+    [&height_key(height)[..], &hash.0].concat()
+}
+
+/// One change to the block log.
+#[derive(Clone, Debug)]
+pub enum LogWrite {
+    /// Keep a valid block, unless it is there already or is no higher than the accepted chain.
+    Save(Block),
+    /// Add saved blocks to the accepted chain, and drop their rivals.
+    Accept {
+        /// The blocks, oldest first, starting from the child of the last accepted block.
+        blocks: Vec<Hash>,
+        /// The proof of the last of them.
+        proof: Box<FinalityProof>,
+    },
+}
+
+/// The writer of the block log.
+pub struct BlockLog {
+    reader: LogReader,
+    /// The last accepted block.
+    tip: (Height, Hash),
+}
+
+impl BlockLog {
+    pub(crate) fn open(file: Unopened, genesis: &Header) -> Result<Self, StorageError> {
+        let block = Block { header: genesis.clone(), body: Body::default() };
+        let reader =
+            LogReader { file: file.open(&[HEADERS, BODIES, HEIGHTS, PROOFS], |writing| save(writing, &block))? };
+        let header = reader.last_proof()?.map_or(block.header, |proof| proof.header);
+        Ok(Self { reader, tip: (header.number, header.hash()) })
+    }
+
+    /// Reads the log, from any thread.
+    pub fn reader(&self) -> &LogReader {
+        &self.reader
+    }
+
+    /// The height of the last accepted block.
+    pub fn height(&self) -> Height {
+        self.tip.0
+    }
+
+    /// The saved blocks that are not accepted, lowest first.
+    pub fn unaccepted(&self) -> Result<Vec<Block>, StorageError> {
+        self.reader.file.read(|reading| {
+            let headers = reading.rows(HEADERS)?.values_from(&height_key(self.height().next()))?;
+            headers.into_iter().map(|header| with_body(reading, header)).collect()
+        })
+    }
+
+    /// Makes `writes`, in order, durable as one.
+    pub fn write(&mut self, writes: &[LogWrite]) -> Result<(), StorageError> {
+        let mut tip = self.tip;
+        self.reader.file.write(|writing| {
+            writes.iter().try_for_each(|write| match write {
+                LogWrite::Save(block) if block.header.number <= tip.0 => Ok(()),
+                LogWrite::Save(block) => save(writing, block),
+                LogWrite::Accept { blocks, proof } => accept(writing, &mut tip, blocks, proof),
+            })
+        })?;
+        self.tip = tip;
+        Ok(())
+    }
+}
+
+fn save(writing: &Writing, Block { header, body }: &Block) -> Result<(), Fault> {
+    let (hash, mut heights) = (header.hash(), writing.rows(HEIGHTS)?);
+    if heights.get::<Height>(&hash.0)?.is_none() {
+        heights.put(&hash.0, &header.number)?;
+        writing.rows(HEADERS)?.put(&block_key(header.number, hash), header)?;
+        writing.rows(BODIES)?.put(&block_key(header.number, hash), body)?;
+    }
+    Ok(())
+}
+
+fn accept(writing: &Writing, tip: &mut (Height, Hash), blocks: &[Hash], proof: &FinalityProof) -> Result<(), Fault> {
+    let (mut headers, mut bodies, mut heights) =
+        (writing.rows(HEADERS)?, writing.rows(BODIES)?, writing.rows(HEIGHTS)?);
+    for hash in blocks {
+        let height = tip.0.next();
+        if headers.require::<Header>(&block_key(height, *hash))?.parent_hash != tip.1 {
+            return Err(Fault::Damaged(format!("block {hash} is not a child of the last accepted block, {}", tip.1)));
+        }
+        let mut rivals = Vec::new();
+        for row in headers.range_from::<Header>(&height_key(height))? {
+            let (_, header) = row?;
+            if header.number != height {
+                break;
+            }
+            rivals.extend(Some(header.hash()).filter(|other| other != hash));
+        }
+        for rival in rivals {
+            headers.remove(&block_key(height, rival))?;
+            bodies.remove(&block_key(height, rival))?;
+            heights.remove(&rival.0)?;
+        }
+        *tip = (height, *hash);
+    }
+    if proof.header.hash() != tip.1 {
+        return Err(Fault::Damaged(format!("the proof given for block {} is that of another block", tip.1)));
+    }
+    writing.rows(PROOFS)?.put(&height_key(tip.0), proof)
+}
+
+fn with_body(reading: &Reading, header: Header) -> Result<Block, Fault> {
+    Ok(Block { body: reading.rows(BODIES)?.require(&block_key(header.number, header.hash()))?, header })
+}
+
+/// Reads what the block log has made durable. Cheap to clone, and it never waits for the writer.
+#[derive(Clone)]
+pub struct LogReader {
+    pub(crate) file: Arc<File>,
+}
+
+impl LogReader {
+    /// The proof of the last accepted block. None at genesis.
+    pub fn last_proof(&self) -> Result<Option<FinalityProof>, StorageError> {
+        self.last_proof_in(Height(0)..=Height(u64::MAX))
+    }
+
+    /// The header at `height`, which the caller knows the accepted chain to have reached.
+    pub fn accepted_header(&self, height: Height) -> Result<Header, StorageError> {
+        self.file.read(|reading| {
+            let (headers, key) = (reading.rows(HEADERS)?, height_key(height));
+            let header = headers.first_from::<Header>(&key)?.filter(|header| header.number == height);
+            header.ok_or_else(|| headers.damaged(&key, "is missing"))
+        })
+    }
+
+    /// The block at `height`, which the caller knows the accepted chain to have reached.
+    pub fn accepted_block(&self, height: Height) -> Result<Block, StorageError> {
+        let header = self.accepted_header(height)?;
+        self.file.read(|reading| with_body(reading, header))
+    }
+
+    fn by_hash<V: Decode>(&self, table: Table, hash: Hash) -> Result<Option<V>, StorageError> {
+        self.file.read(|reading| {
+            let height = reading.rows(HEIGHTS)?.get(&hash.0)?;
+            height.map(|height| reading.rows(table)?.require(&block_key(height, hash))).transpose()
+        })
+    }
+}
+
+impl ChainLog for LogReader {
+    type Error = StorageError;
+
+    fn header(&self, hash: Hash) -> Result<Option<Header>, StorageError> {
+        self.by_hash(HEADERS, hash)
+    }
+
+    fn body(&self, hash: Hash) -> Result<Option<Body>, StorageError> {
+        self.by_hash(BODIES, hash)
+    }
+
+    fn last_proof_in(&self, heights: RangeInclusive<Height>) -> Result<Option<FinalityProof>, StorageError> {
+        let last = self.file.read(|reading| reading.rows(PROOFS)?.last_up_to(&height_key(*heights.end())))?;
+        Ok(last.filter(|proof: &FinalityProof| heights.contains(&proof.header.number)))
+    }
+
+    fn first_proof_from(&self, height: Height) -> Result<Option<FinalityProof>, StorageError> {
+        self.file.read(|reading| reading.rows(PROOFS)?.first_from(&height_key(height)))
+    }
+}

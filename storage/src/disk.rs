@@ -1,0 +1,68 @@
+//! Where the three files live: a locked directory, or backends of the caller's.
+
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use redb::backends::FileBackend;
+use runoff_primitives::Hash;
+
+use crate::file::{Place, Unopened};
+use crate::{Backend, FileKind, StorageError};
+
+/// The bytes of a node's three files, held for this process alone.
+pub struct Disk {
+    directory: PathBuf,
+    backends: [Backend; 3],
+    lock: Option<Arc<File>>,
+}
+
+impl Disk {
+    /// Locks `directory`, first making it and any missing file. The lock ends with the process, however that ends.
+    pub fn directory(directory: &Path) -> Result<Self, StorageError> {
+        let lock_path = directory.join("LOCK");
+        make_directory(directory).map_err(failed(directory))?;
+        let lock = open(&lock_path)?;
+        lock.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => StorageError::InUse(directory.into()),
+            TryLockError::Error(error) => failed(&lock_path)(error),
+        })?;
+        let [signing, blocks, state] = FileKind::ALL.map(|kind| {
+            open(&directory.join(kind.file_name())).map(|file| Arc::new(FileBackend::new(file)) as Backend)
+        });
+        let backends = [signing?, blocks?, state?];
+        // A new file's name is durable only once its directory is.
+        sync_directory(directory).map_err(failed(directory))?;
+        Ok(Self { directory: directory.into(), backends, lock: Some(Arc::new(lock)) })
+    }
+
+    /// Keeps each file in a backend of the caller's, such as one that loses or fails writes.
+    pub fn from_backends(backend: impl FnMut(FileKind) -> Backend) -> Self {
+        Self { directory: PathBuf::new(), backends: FileKind::ALL.map(backend), lock: None }
+    }
+
+    pub(crate) fn check(&self, kind: FileKind, genesis: Hash) -> Result<Unopened, StorageError> {
+        let place = Place { kind, path: self.directory.join(kind.file_name()) };
+        Unopened::check(place, self.backends[kind as usize].clone(), genesis, self.lock.clone())
+    }
+}
+
+fn failed(path: &Path) -> impl Fn(io::Error) -> StorageError {
+    move |error| StorageError::Io { path: path.into(), cause: error.to_string() }
+}
+
+fn open(path: &Path) -> Result<File, StorageError> {
+    File::options().read(true).write(true).create(true).truncate(false).open(path).map_err(failed(path))
+}
+
+fn make_directory(directory: &Path) -> io::Result<()> {
+    let directory = std::path::absolute(directory)?;
+    let missing = directory.ancestors().take_while(|ancestor| !ancestor.exists()).count();
+    fs::create_dir_all(&directory)?;
+    directory.ancestors().skip(1).take(missing).try_for_each(sync_directory)
+}
+
+fn sync_directory(directory: &Path) -> io::Result<()> {
+    File::open(directory)?.sync_all()
+}
