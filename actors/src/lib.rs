@@ -1,1 +1,65 @@
 //! A Runoff node as a tree of Actix actors.
+//!
+//! | actors | thread | their work is bounded by |
+//! | --- | --- | --- |
+//! | Node: ends everything if any part ends, and logs what consensus notices | its own | the budgets of consensus |
+//! | PeerManager, LeaderScheduler, BlockPool, VoteGraph, ComplianceValidator, AcceptanceEngine, CommonCoin, Voter | one for all | each peer's permits |
+//! | VoteChecker, BlockChecker: decoding and signatures | one each | each peer's permits |
+//! | [TransactionPool](pool) | its own, and workers | peers' and clients' permits |
+//! | Executor | its own | the budgets of consensus |
+//! | Store: SigningWriter, BlockLogWriter, StateWriter, PeerReader | one each | the budgets of consensus; reads beyond 256 are dropped |
+//!
+//! # Guarantees
+//!
+//! - A [`Client`] shows a block only once it is accepted and durable, and never makes consensus wait.
+//! - Nothing that depends on a write is sent before the write is durable.
+//! - If a write fails, or any actor stops or panics, the whole node stops and [`Node::failed`] gives the reason.
+//!
+//! It assumes that panics unwind, and that its owner awaits [`Node::failed`] and ends the process.
+//!
+//! ```
+//! use runoff_actors::{Node, NodeConfig, NodeError};
+//!
+//! async fn print_blocks(config: NodeConfig) -> Result<(), NodeError> {
+//!     let node = Node::start(config)?;
+//!     let mut blocks = node.client().subscribe();
+//!     loop {
+//!         tokio::select! {
+//!             Ok(accepted) = blocks.recv() => println!("block {} is final", accepted.block.header.number),
+//!             reason = node.failed() => return Err(reason),
+//!         }
+//!     }
+//! }
+//! ```
+
+mod chain;
+mod client;
+mod config;
+mod error;
+mod executor;
+mod ingress;
+mod node;
+pub mod pool;
+mod protocol;
+mod recent;
+mod status;
+mod store;
+#[cfg(test)]
+mod tests;
+
+pub use chain::{AcceptedBlock, Head};
+pub use client::{Client, ClientError};
+pub use config::{Limits, NodeConfig};
+pub use error::NodeError;
+pub use node::Node;
+pub use status::Status;
+
+/// Makes these types messages that have no answer.
+macro_rules! notifications {
+    ($($message:ty),+) => {
+        $(impl actix::Message for $message {
+            type Result = ();
+        })+
+    };
+}
+use notifications;

@@ -1,0 +1,190 @@
+//! The Executor: it builds, checks and commits blocks with the runtime, on a thread of its own.
+//!
+//! A block that the runtime refuses is invalid. A state that cannot be read says nothing of the block: the node ends.
+
+mod forks;
+mod replay;
+mod saves;
+
+use std::sync::Arc;
+
+use actix::{Actor, ActorContext, ActorFutureExt, Addr, AsyncContext, Context, Handler, WrapFuture};
+use futures::FutureExt;
+use futures::future::{BoxFuture, Shared};
+use runoff_consensus::Envelope;
+use runoff_primitives::{Block, Hash, SlotClaim};
+use runoff_runtime::{BlockError, Built, Chain, Executed, Fault, Refusal, Runtimes};
+
+pub(crate) use replay::replay;
+
+use crate::error::Alarm;
+use crate::protocol::Router;
+use crate::store::{SaveState, StateWriter};
+use crate::{Client, Head};
+use forks::Forks;
+pub(crate) use saves::SaveSchedule;
+
+/// A full block is offered this many more transactions, in case a smaller one fits.
+const TRIES_WHEN_FULL: usize = 16;
+
+pub(crate) struct Executor {
+    forks: Forks,
+    client: Client,
+    router: Arc<Router>,
+    state_writer: Addr<StateWriter>,
+    saves: SaveSchedule,
+    /// Resolves when the last save is over.
+    last_save: Shared<BoxFuture<'static, ()>>,
+    alarm: Alarm,
+}
+
+fn execute(runtimes: &Runtimes, chain: &Chain, parent: &Head, block: &Block) -> Result<Executed, BlockError> {
+    runtimes.at(&parent.state)?.check_block(parent.at(chain), &block.header, &block.body)
+}
+
+impl Executor {
+    pub(crate) fn new(
+        client: Client,
+        router: Arc<Router>,
+        state_writer: Addr<StateWriter>,
+        saves: SaveSchedule,
+        alarm: Alarm,
+    ) -> Self {
+        let (forks, last_save) = (Forks::new(client.head()), async {}.boxed().shared());
+        Self { forks, client, router, state_writer, saves, last_save, alarm }
+    }
+
+    fn fail(&self, fault: Fault, context: &mut Context<Self>) {
+        self.alarm.raise(fault);
+        context.stop();
+    }
+
+    fn build(&mut self, BuildBlock { parent, claim, allow_empty }: BuildBlock) -> Result<Option<Block>, BlockError> {
+        let Some(parent) = self.forks.get(&parent) else { return Ok(None) };
+        let (chain, pool) = (self.client.chain(), self.client.pool());
+        let candidates = pool.candidates(self.forks.bodies_up_to(&parent.hash), chain.max_block_bytes() as usize);
+        if candidates.is_empty() && !allow_empty {
+            return Ok(None);
+        }
+
+        let mut builder = self.client.runtimes().at(&parent.state)?.build_block(parent.at(chain), claim)?;
+        let (mut refused, mut times_full) = (Vec::new(), 0);
+        for candidate in &candidates {
+            match builder.push(candidate)? {
+                Ok(()) => {}
+                Err(Refusal::BlockFull) if times_full == TRIES_WHEN_FULL => break,
+                Err(Refusal::BlockFull) => times_full += 1,
+                Err(refusal) => refused.push((candidate.hash(), refusal)),
+            }
+        }
+        let Built { block, executed, left_out } = builder.finish()?;
+        let lasting = refused.into_iter().chain(left_out).filter(|(_, refusal)| !refusal.is_temporary());
+        let doubtful = Vec::from_iter(lasting.map(|(hash, _)| hash));
+        if !doubtful.is_empty() {
+            pool.recheck(doubtful);
+        }
+        if block.body.is_empty() && !allow_empty {
+            return Ok(None);
+        }
+        self.forks.remember_built(block.header.clone(), executed);
+        Ok(Some(block))
+    }
+
+    fn check(&mut self, hash: Hash, block: Block) -> Result<Result<(), String>, Fault> {
+        // Children may rest on the state from an earlier check, and saves must follow one line of states.
+        if self.forks.get(&hash).is_some() {
+            return Ok(Ok(()));
+        }
+        let Some(parent) = self.forks.get(&block.header.parent_hash) else {
+            return Ok(Err("it does not descend from the accepted chain".into()));
+        };
+        let built = self.forks.take_built(&block.header);
+        match built.map_or_else(|| execute(self.client.runtimes(), self.client.chain(), &parent, &block), Ok) {
+            Ok(executed) => {
+                self.forks.insert(hash, block, executed);
+                Ok(Ok(()))
+            }
+            Err(BlockError::Invalid(reason)) => Ok(Err(reason.to_string())),
+            Err(BlockError::Fault(fault)) => Err(fault),
+        }
+    }
+
+    fn save_if_due(&mut self, head: Head, context: &mut Context<Self>) {
+        if !self.saves.is_due() {
+            return;
+        }
+        if self.last_save.clone().now_or_never().is_some() {
+            self.last_save = self.state_writer.send(SaveState(head)).map(drop).boxed().shared();
+            self.saves.restart();
+        } else if self.saves.is_overdue() {
+            let save = self.last_save.clone().into_actor(self);
+            context.wait(save.map(|(), executor, context| executor.save_if_due(head, context)));
+        }
+    }
+}
+
+impl Actor for Executor {
+    type Context = Context<Self>;
+}
+
+/// Build an unsealed block on `parent` from the pool's transactions.
+pub(crate) struct BuildBlock {
+    pub(crate) parent: Hash,
+    pub(crate) claim: SlotClaim,
+    pub(crate) allow_empty: bool,
+}
+
+/// Say whether a block is valid, and keep its state if it is.
+pub(crate) struct CheckBlock(pub(crate) Block);
+
+/// These checked blocks, oldest first, are accepted and durable: show them to clients.
+pub(crate) struct CommitBlocks(pub(crate) Vec<Hash>);
+
+crate::notifications!(BuildBlock, CheckBlock, CommitBlocks);
+
+impl Handler<BuildBlock> for Executor {
+    type Result = ();
+
+    fn handle(&mut self, request: BuildBlock, context: &mut Context<Self>) {
+        let claim = request.claim;
+        let block = match self.build(request) {
+            Ok(block) => block,
+            Err(BlockError::Invalid(reason)) => {
+                tracing::warn!(
+                    "No block for slot {}, as it would be invalid: {}",
+                    claim.slot,
+                    reason.to_string().escape_debug()
+                );
+                None
+            }
+            Err(BlockError::Fault(fault)) => return self.fail(fault, context),
+        };
+        self.router.route(Envelope::block_built(claim, block));
+    }
+}
+
+impl Handler<CheckBlock> for Executor {
+    type Result = ();
+
+    fn handle(&mut self, CheckBlock(block): CheckBlock, context: &mut Context<Self>) {
+        let hash = block.header.hash();
+        match self.check(hash, block) {
+            Ok(verdict) => self.router.route(Envelope::block_checked(hash, verdict)),
+            Err(fault) => self.fail(fault, context),
+        }
+    }
+}
+
+impl Handler<CommitBlocks> for Executor {
+    type Result = ();
+
+    fn handle(&mut self, CommitBlocks(hashes): CommitBlocks, context: &mut Context<Self>) {
+        let earlier = self.forks.committed().clone();
+        for block in self.forks.commit(&hashes) {
+            self.saves.count(&block.state);
+            self.client.publish(block);
+        }
+        // Not the newest, so that a restart has the state of the last block's parent too: clients ask for it.
+        self.save_if_due(earlier, context);
+    }
+}

@@ -1,0 +1,87 @@
+//! The way in for what peers send. Their permits bound every mailbox on it: a peer that is ahead of us is not read.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use actix::{Actor, Addr, Context, Handler};
+use bytes::Bytes;
+use runoff_consensus::{Checker, Envelope, Rejection};
+use runoff_network::{Channel, Event, Events, Permit};
+use runoff_primitives::PeerId;
+
+use crate::pool::PoolHandle;
+use crate::protocol::Router;
+
+/// Sorts the network's events until the network stops.
+pub(crate) async fn sort_events(
+    mut events: Events,
+    router: Arc<Router>,
+    [votes, blocks]: [Addr<MessageChecker>; 2],
+    pool: PoolHandle,
+) {
+    while let Some(event) = events.recv().await {
+        match event {
+            Event::Connected(peer) => {
+                router.route(Envelope::connected(peer));
+                pool.peer_connected(peer);
+            }
+            Event::Disconnected(peer) => {
+                router.route(Envelope::disconnected(peer));
+                pool.peer_disconnected(peer);
+            }
+            Event::Message { peer, channel, bytes, permit } => match channel {
+                Channel::Votes => votes.do_send(CheckMessage { peer, bytes, permit }),
+                Channel::Blocks => blocks.do_send(CheckMessage { peer, bytes, permit }),
+                Channel::Transactions => pool.peer_message(peer, bytes, permit),
+            },
+        }
+    }
+}
+
+/// Decodes one channel's messages and checks their signatures, off the consensus thread.
+pub(crate) struct MessageChecker {
+    checker: Checker,
+    router: Arc<Router>,
+    last_warning: Option<Instant>,
+}
+
+impl MessageChecker {
+    /// So that hostile peers cannot fill the log.
+    const WARNING_INTERVAL: Duration = Duration::from_secs(1);
+
+    pub(crate) fn new(checker: Checker, router: Arc<Router>) -> Self {
+        Self { checker, router, last_warning: None }
+    }
+
+    fn reject(&mut self, peer: PeerId, rejection: &Rejection) {
+        if self.last_warning.is_none_or(|last| last.elapsed() >= Self::WARNING_INTERVAL) {
+            self.last_warning = Some(Instant::now());
+            tracing::warn!("Rejected a message from {peer} and dropped the link: {rejection}");
+        } else {
+            tracing::debug!("Rejected a message from {peer} and dropped the link: {rejection}");
+        }
+        self.router.network.disconnect(peer);
+    }
+}
+
+impl Actor for MessageChecker {
+    type Context = Context<Self>;
+}
+
+struct CheckMessage {
+    peer: PeerId,
+    bytes: Bytes,
+    permit: Permit,
+}
+crate::notifications!(CheckMessage);
+
+impl Handler<CheckMessage> for MessageChecker {
+    type Result = ();
+
+    fn handle(&mut self, CheckMessage { peer, bytes, permit }: CheckMessage, _: &mut Context<Self>) {
+        match self.checker.check(peer, &bytes) {
+            Ok(envelope) => self.router.route_holding(envelope, &Some(Arc::new(permit))),
+            Err(rejection) => self.reject(peer, &rejection),
+        }
+    }
+}

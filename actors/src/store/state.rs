@@ -1,0 +1,35 @@
+//! Writes the state behind the block log. Nothing in consensus waits for it.
+
+use actix::{Actor, ActorContext, Context, Handler};
+use runoff_storage::StateFile;
+
+use crate::Head;
+use crate::error::Alarm;
+
+pub(crate) struct StateWriter {
+    pub(crate) file: StateFile,
+    pub(crate) alarm: Alarm,
+}
+
+impl Actor for StateWriter {
+    type Context = Context<Self>;
+}
+
+/// Save this accepted block's state. The executor sends the next only after the reply.
+pub(crate) struct SaveState(pub(crate) Head);
+crate::notifications!(SaveState);
+
+impl Handler<SaveState> for StateWriter {
+    type Result = ();
+
+    fn handle(&mut self, SaveState(head): SaveState, context: &mut Context<Self>) {
+        let started = std::time::Instant::now();
+        match self.file.save(&head.header, &head.state) {
+            Ok(()) => tracing::debug!("Saved the state at height {} in {:.0?}", head.header.number, started.elapsed()),
+            Err(error) => {
+                self.alarm.raise(error);
+                context.stop();
+            }
+        }
+    }
+}
