@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use parity_scale_codec::Encode;
 use runoff_primitives::{Hash, Header, Height, Round, Slot, ValidatorIndex, sha256};
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
 
 use crate::checked::{CheckedHeader, HeaderRef};
 use crate::rules::{Node, Position, Tally};
@@ -15,20 +17,26 @@ use crate::{BitSet, Committee, ComplianceValidator};
 pub const GENESIS: &str = "G";
 
 /// A vote graph. Every block counts as valid and held, and every vote as signed and as carrying its coin.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Case {
     /// N.
     pub validators: usize,
     /// Each block's name, and its parent's.
     pub blocks: BTreeMap<String, String>,
     /// The validator that each round's coin elects.
+    #[serde(default)]
     pub coins: BTreeMap<Round, ValidatorIndex>,
     /// The votes, each after those that it links or extends.
     pub votes: Vec<CaseVote>,
+    /// A case file may hold the right verdict, which is never read.
+    #[serde(default)]
+    pub expect: IgnoredAny,
 }
 
 /// One vote of a [`Case`]. It need not be well formed.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct CaseVote {
     /// Its name.
     pub id: String,
@@ -39,17 +47,19 @@ pub struct CaseVote {
     /// For which block.
     pub block: String,
     /// The votes that it links.
+    #[serde(default)]
     pub links: Vec<String>,
     /// The opening vote that it extends.
     pub extends: Option<String>,
     /// The block that it certifies.
     pub certifies: Option<String>,
     /// Whether it says `stalled`.
+    #[serde(default)]
     pub stalled: bool,
 }
 
 /// What the rules make of a [`Case`].
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Verdict {
     /// The admissible votes, in the order of the case.
     pub admissible: Vec<String>,
@@ -75,7 +85,7 @@ pub enum CaseError {
     RepeatedId(String),
 }
 
-fn block_hash(name: &str) -> Hash {
+pub(crate) fn block_hash(name: &str) -> Hash {
     sha256(&[name.as_bytes()])
 }
 
@@ -91,7 +101,7 @@ impl Case {
     }
 
     /// As [`Self::judge`], with the votes arriving in `order`, which must not matter.
-    pub fn judge_in_order(&self, order: impl Iterator<Item = usize>) -> Result<Verdict, CaseError> {
+    pub(crate) fn judge_in_order(&self, order: impl Iterator<Item = usize>) -> Result<Verdict, CaseError> {
         let committee = Committee::new(self.validators).ok_or(CaseError::Validators(self.validators))?;
         let tree = Arc::new(self.tree()?);
         let (places, nodes) = self.nodes(committee, &tree)?;
@@ -117,7 +127,7 @@ impl Case {
         })
     }
 
-    fn tree(&self) -> Result<BlockTree, CaseError> {
+    pub(crate) fn tree(&self) -> Result<BlockTree, CaseError> {
         let mut children: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
         for (name, parent) in self.blocks.iter().filter(|(name, _)| *name != GENESIS) {
             children.entry(parent).or_default().push(name);
@@ -135,7 +145,11 @@ impl Case {
 
     /// Each vote's position in its round, and its node. A vote that is not well formed has none: on the wire it
     /// would be refused or its links never found, and so nothing whose window holds it can be judged compliant.
-    fn nodes(&self, committee: Committee, tree: &BlockTree) -> Result<(Vec<Position>, Vec<Option<Node>>), CaseError> {
+    pub(crate) fn nodes(
+        &self,
+        committee: Committee,
+        tree: &BlockTree,
+    ) -> Result<(Vec<Position>, Vec<Option<Node>>), CaseError> {
         let mut indices: BTreeMap<&str, usize> = BTreeMap::new();
         let mut taken: BTreeMap<Round, Position> = BTreeMap::new();
         let (mut places, mut nodes) = (Vec::new(), Vec::<Option<Node>>::new());

@@ -45,6 +45,8 @@ mod record;
 mod retry;
 mod routing;
 mod rules;
+#[cfg(test)]
+mod tests;
 mod tree;
 pub mod wire;
 
