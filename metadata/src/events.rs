@@ -57,6 +57,13 @@ impl Metadata {
         [twox_128(b"System"), twox_128(b"Events")].concat()
     }
 
+    /// An encoded `DispatchError` in words.
+    pub fn describe_error(&self, error: &[u8]) -> Result<String, Error> {
+        let mut types = self.described.types.types.iter();
+        let ty = types.find(|registered| registered.ty.path.segments == ["sp_runtime", "DispatchError"]);
+        Ok(describe(&self.to_json(ty.ok_or_else(|| Error::Metadata("it has no DispatchError".into()))?.id, error)?))
+    }
+
     /// Splits the value of `System.Events`, which is empty if none is stored. This costs far less than decoding.
     pub fn records<'a>(&'a self, stored: &'a [u8]) -> Result<Vec<Record<'a>>, Error> {
         if stored.is_empty() {

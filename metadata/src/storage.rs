@@ -3,9 +3,9 @@
 use std::fmt;
 
 use frame_metadata::v14::{StorageEntryMetadata, StorageEntryModifier, StorageEntryType, StorageHasher};
-use runoff_primitives::{blake2_128, blake2_256, hex, twox_64, twox_128};
+use runoff_primitives::{AccountId, blake2_128, blake2_256, hex, twox_64, twox_128};
 use scale_info::form::PortableForm;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::read::Reader;
 use crate::shape::{Shape, TypeId};
@@ -99,6 +99,31 @@ impl<'a> Item<'a> {
     pub fn value(self, stored: Option<&[u8]>) -> Result<Value, Error> {
         let default = (self.described.modifier == StorageEntryModifier::Default).then_some(&self.described.default[..]);
         stored.or(default).map_or(Ok(Value::Null), |bytes| self.metadata.to_json(self.value_type(), bytes))
+    }
+}
+
+impl Metadata {
+    /// The storage key of `account`'s entry in `System.Account`.
+    pub fn account_key(&self, account: &AccountId) -> Result<Vec<u8>, Error> {
+        Ok(self.pallet("System")?.item("Account")?.key(&[&hex::encode(account)])?.bytes)
+    }
+
+    /// The `address`, `nonce`, and `free`, `reserved` and `frozen` balances, from what is `stored` under that key.
+    pub fn account(&self, account: &AccountId, stored: Option<&[u8]>) -> Result<Value, Error> {
+        let entry = self.pallet("System")?.item("Account")?.value(stored)?;
+        let balance = |name| {
+            let digits = entry["data"][name].as_str().and_then(|digits| digits.parse::<u128>().ok());
+            digits
+                .map(|amount| amount.to_string())
+                .ok_or_else(|| Error::Metadata(format!("accounts have no {name} balance")))
+        };
+        Ok(json!({
+            "address": self.address(account),
+            "nonce": entry["nonce"],
+            "free": balance("free")?,
+            "reserved": balance("reserved")?,
+            "frozen": balance("frozen")?,
+        }))
     }
 }
 
