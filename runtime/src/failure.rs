@@ -26,15 +26,23 @@ pub enum Failure {
 }
 
 /// One variant of some pallet's error enum.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Eq)]
 pub struct PalletError {
     pub(crate) enumeration: MetaType,
     pub(crate) index: u8,
+    /// Known only once the runtime has seen the error.
+    pub(crate) pallet: Option<&'static str>,
+}
+
+impl PartialEq for PalletError {
+    fn eq(&self, other: &Self) -> bool {
+        (self.enumeration, self.index) == (other.enumeration, other.index)
+    }
 }
 
 impl PalletError {
     /// The variant's name, then its doc comment.
-    pub(crate) fn describe(&self) -> String {
+    fn describe(&self) -> String {
         let TypeDef::Variant(enumeration) = self.enumeration.type_info().type_def else {
             return "an error that is no enum".into();
         };
@@ -49,13 +57,16 @@ impl PalletError {
 impl<E: Encode + TypeInfo + 'static> From<E> for Failure {
     fn from(error: E) -> Self {
         let index = error.using_encoded(|bytes| bytes.first().copied().unwrap_or_default());
-        Self::Pallet(PalletError { enumeration: MetaType::new::<E>(), index })
+        Self::Pallet(PalletError { enumeration: MetaType::new::<E>(), index, pallet: None })
     }
 }
 
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::Pallet(error @ PalletError { pallet: Some(pallet), .. }) => {
+                write!(f, "{pallet}.{}", error.describe())
+            }
             Self::Pallet(error) => f.write_str(&error.describe()),
             Self::BadOrigin => f.write_str("BadOrigin: The caller may not do this."),
             Self::Overflow => f.write_str("Overflow: A number grew too large."),

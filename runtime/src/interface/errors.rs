@@ -50,7 +50,7 @@ pub enum Refusal {
     TooLong { bytes: usize, limit: usize },
     #[error("bad signature: it is forged, or was made for another chain or runtime version, or its era has ended")]
     BadSignature,
-    #[error("the transaction's era starts at block {birth}, which is too old or does not exist yet")]
+    #[error("the transaction's era has ended, or starts at a block that is too old or does not exist yet ({birth})")]
     UnknownBirth { birth: Height },
     #[error("the transaction is outdated: nonce {nonce} is already used, and the account's next is {next}")]
     StaleNonce { nonce: u32, next: u32 },

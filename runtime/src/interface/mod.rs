@@ -1,6 +1,7 @@
 //! A runtime as the node sees it: a trait object, with no pallet in sight.
 
 mod chain;
+mod development;
 mod errors;
 mod runtimes;
 mod version;
@@ -8,13 +9,15 @@ mod version;
 use std::ops::Range;
 
 pub use chain::{At, Chain, ValidatorKey};
+pub use development::Development;
 pub use errors::{ApiError, BlockError, Fault, GenesisError, InvalidBlock, PalletDigests, Refusal};
 use runoff_primitives::{AccountId, Block, Body, Extrinsic, Hash, Header, Height, SlotClaim};
 use runoff_state::{Changes, State};
 pub use runtimes::Runtimes;
+pub(crate) use version::Code;
 pub use version::{CODE_KEY, Version};
 
-use crate::{DispatchError, Weight};
+use crate::{Events, Failure, Weight};
 
 /// One version of a chain's rules. Every method is deterministic, and may be called from many threads at once.
 pub trait Runtime: Send + Sync {
@@ -77,8 +80,8 @@ pub struct Executed {
     pub state: State,
     /// What leads from the parent's state to that one.
     pub changes: Changes,
-    /// The block's event records, each in SCALE, end to end: `System.Events` without its leading count.
-    pub events: Vec<u8>,
+    /// The block's events. They encode as `System.Events`.
+    pub events: Events,
     /// One for each transaction, in order.
     pub receipts: Vec<Receipt>,
 }
@@ -91,8 +94,8 @@ pub struct Receipt {
     /// What the signer paid, tip included.
     pub fee: u128,
     /// Whether its call succeeded.
-    pub outcome: Result<(), DispatchError>,
-    /// Its records' bytes within [`Executed::events`].
+    pub outcome: Result<(), Failure>,
+    /// Its events' places in [`Executed::events`].
     pub events: Range<usize>,
 }
 
@@ -101,7 +104,9 @@ pub struct Receipt {
 pub struct Validity {
     /// Whose it is.
     pub source: Source,
-    /// What it offers on top of its fee.
+    /// What its sender would pay, tip included.
+    pub fee: u128,
+    /// The part of that which the sender offers freely.
     pub tip: u128,
     /// The last height whose block may hold it; `None` if it never expires.
     pub valid_until: Option<Height>,
@@ -126,15 +131,4 @@ pub enum Source {
         /// Transactions with the same tag do the same job, so the pool needs only one of them.
         tag: Hash,
     },
-}
-
-/// Who takes part in a development chain.
-#[derive(Clone, Debug)]
-pub struct Development {
-    /// The accounts to fund, each once.
-    pub accounts: Vec<AccountId>,
-    /// The account that may act as root.
-    pub root: AccountId,
-    /// The validators' signing keys, in the spec's order.
-    pub validators: Vec<ValidatorKey>,
 }

@@ -12,7 +12,7 @@ use crate::Fault;
 pub const CODE_KEY: &[u8] = b":code";
 
 /// A runtime's name and numbers, in Substrate's shape.
-#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, TypeInfo, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode, TypeInfo, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Version {
     /// The name of the rules.

@@ -1,0 +1,28 @@
+//! The runtime of the `runoff` binary.
+
+use runoff_assets::Assets;
+use runoff_balances::Balances;
+use runoff_multisig::Multisig;
+use runoff_runtime::{RuntimeBuilder, Runtimes};
+use runoff_sudo::Sudo;
+use runoff_system::System;
+use runoff_timestamp::Timestamp;
+use runoff_transaction_payment::TransactionPayment;
+use runoff_utility::Utility;
+
+/// Its pallets, to which a chain may add its own.
+pub(crate) fn pallets() -> RuntimeBuilder {
+    RuntimeBuilder::new::<System>("runoff", 1)
+        .with::<Timestamp>(1)
+        .with::<Balances>(2)
+        .with::<TransactionPayment>(3)
+        .with::<Sudo>(4)
+        .with::<Utility>(5)
+        .with::<Assets>(6)
+        .with::<Multisig>(7)
+}
+
+/// Every version of it.
+pub(crate) fn runtimes() -> Runtimes {
+    pallets().build().into()
+}

@@ -1,0 +1,1 @@
+//! slashing validators that sign twice
