@@ -1,4 +1,4 @@
-//! Nodes that must end, and say why.
+//! Nodes whose disks, keys or binaries let them down.
 
 use std::io;
 use std::sync::Arc;
@@ -14,12 +14,13 @@ use runoff_storage::{Disk, FileKind};
 use super::*;
 
 #[derive(Debug, Default)]
-struct FillableFile {
+struct UnreliableFile {
     bytes: InMemoryBackend,
     full: AtomicBool,
+    sync_time: Duration,
 }
 
-impl StorageBackend for FillableFile {
+impl StorageBackend for UnreliableFile {
     fn len(&self) -> Result<u64, BackendError> {
         self.bytes.len()
     }
@@ -33,6 +34,7 @@ impl StorageBackend for FillableFile {
     }
 
     fn sync_data(&self) -> Result<(), BackendError> {
+        std::thread::sleep(self.sync_time);
         self.bytes.sync_data()
     }
 
@@ -47,7 +49,7 @@ impl StorageBackend for FillableFile {
 
 #[tokio::test]
 async fn a_failed_write_ends_the_node_and_it_resumes_with_all_that_it_showed() {
-    let files: [Arc<FillableFile>; 3] = Default::default();
+    let files: [Arc<UnreliableFile>; 3] = Default::default();
     let start = || {
         let disk = Disk::from_backends(|kind| files[kind as usize].clone());
         Node::start_on(disk, config(1, 0, Path::new(""), vec![])).unwrap()
@@ -66,6 +68,19 @@ async fn a_failed_write_ends_the_node_and_it_resumes_with_all_that_it_showed() {
         assert_eq!(node.client().block_hash(client.head().header.number), Ok(Some(client.head().hash)));
     }
     remark(&node, 3).await;
+}
+
+#[tokio::test]
+async fn a_block_is_shown_only_once_a_slow_disk_holds_its_proof() {
+    let disk = Disk::from_backends(|_| {
+        Arc::new(UnreliableFile { sync_time: Duration::from_millis(25), ..Default::default() })
+    });
+    let node = Node::start_on(disk, config(1, 0, Path::new(""), vec![])).unwrap();
+    let (client, mut blocks) = (node.client(), node.client().subscribe());
+    for _ in 0..5 {
+        let height = in_time("a block", blocks.recv()).await.unwrap().block.header.number;
+        assert!(client.finality_proof(height).unwrap().is_some());
+    }
 }
 
 struct BreakableSigner {
