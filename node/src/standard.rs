@@ -3,6 +3,7 @@
 use runoff_assets::Assets;
 use runoff_balances::Balances;
 use runoff_multisig::Multisig;
+use runoff_offences::Offences;
 use runoff_runtime::{RuntimeBuilder, Runtimes};
 use runoff_sudo::Sudo;
 use runoff_system::System;
@@ -10,8 +11,7 @@ use runoff_timestamp::Timestamp;
 use runoff_transaction_payment::TransactionPayment;
 use runoff_utility::Utility;
 
-/// Its pallets, to which a chain may add its own.
-pub(crate) fn pallets() -> RuntimeBuilder {
+pub(crate) fn runtimes() -> Runtimes {
     RuntimeBuilder::new::<System>("runoff", 1)
         .with::<Timestamp>(1)
         .with::<Balances>(2)
@@ -20,9 +20,7 @@ pub(crate) fn pallets() -> RuntimeBuilder {
         .with::<Utility>(5)
         .with::<Assets>(6)
         .with::<Multisig>(7)
-}
-
-/// Every version of it.
-pub(crate) fn runtimes() -> Runtimes {
-    pallets().build().into()
+        .with::<Offences>(8)
+        .build()
+        .into()
 }
