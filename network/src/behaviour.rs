@@ -1,4 +1,5 @@
-//! The libp2p behaviour: admits connections, opens a stream each way for every channel, and hands them over.
+//! The libp2p behaviour: admits connections, opens a stream each way for every channel and for the directory,
+//! and hands them over.
 
 use std::collections::{HashSet, VecDeque};
 use std::convert::Infallible;
@@ -20,8 +21,11 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use crate::seat::{Refusal, Seat, Seats};
 use crate::{Channel, WIRE_VERSION, identity};
 
-/// Incoming connections that have not yet proved a key. Boot nodes get past this limit by being dialled.
+/// Incoming connections that have not yet proved a key. Boot nodes and validators get past this limit by being dialled.
 const MAX_HANDSHAKES: usize = 128;
+
+/// The streams each way: one for each channel, in their order, and then the directory's.
+pub(crate) const STREAMS: usize = Channel::ALL.len() + 1;
 
 /// What every protocol name of a chain starts with.
 pub(crate) fn protocol_prefix(genesis_hash: Hash) -> String {
@@ -30,7 +34,7 @@ pub(crate) fn protocol_prefix(genesis_hash: Hash) -> String {
 
 #[derive(Clone)]
 pub(crate) struct ChannelProtocol {
-    channel: Channel,
+    index: usize,
     name: Arc<str>,
 }
 
@@ -58,7 +62,7 @@ impl InboundUpgrade<Stream> for AnyOf {
     type Future = Ready<Result<Negotiated, Infallible>>;
 
     fn upgrade_inbound(self, stream: Stream, protocol: ChannelProtocol) -> Self::Future {
-        ready(Ok(Negotiated::Reading(protocol.channel, stream)))
+        ready(Ok(Negotiated::Reading(protocol.index, stream)))
     }
 }
 
@@ -68,15 +72,15 @@ impl OutboundUpgrade<Stream> for AnyOf {
     type Future = Ready<Result<Negotiated, Infallible>>;
 
     fn upgrade_outbound(self, stream: Stream, protocol: ChannelProtocol) -> Self::Future {
-        ready(Ok(Negotiated::Writing(protocol.channel, stream)))
+        ready(Ok(Negotiated::Writing(protocol.index, stream)))
     }
 }
 
 /// How the opening of one stream ended.
 #[derive(Debug)]
 pub(crate) enum Negotiated {
-    Reading(Channel, Stream),
-    Writing(Channel, Stream),
+    Reading(usize, Stream),
+    Writing(usize, Stream),
     Unsupported,
 }
 
@@ -90,7 +94,7 @@ pub(crate) struct Admitted {
 
 pub(crate) struct Channels {
     protocols: Vec<ChannelProtocol>,
-    seats: Seats,
+    pub(crate) seats: Seats,
     handshakes: HashSet<ConnectionId>,
     admitted: VecDeque<Admitted>,
 }
@@ -98,20 +102,21 @@ pub(crate) struct Channels {
 impl Channels {
     pub(crate) fn new(genesis_hash: Hash, seats: Seats) -> Self {
         let prefix = protocol_prefix(genesis_hash);
-        let protocol =
-            |channel: Channel| ChannelProtocol { channel, name: format!("{prefix}/{}", channel.name()).into() };
+        let names = Channel::ALL.into_iter().map(Channel::name).chain(["directory"]);
+        let protocol = |(index, name)| ChannelProtocol { index, name: format!("{prefix}/{name}").into() };
         Self {
-            protocols: Channel::ALL.map(protocol).into(),
+            protocols: names.enumerate().map(protocol).collect(),
             seats,
             handshakes: HashSet::new(),
             admitted: VecDeque::new(),
         }
     }
 
-    fn admit(&mut self, id: ConnectionId, peer: libp2p::PeerId) -> Result<Opener, ConnectionDenied> {
-        let seat = identity::from_libp2p(&peer).ok_or(Refusal::KeyType).and_then(|peer| self.seats.admit(peer));
+    fn admit(&mut self, id: ConnectionId, peer: libp2p::PeerId, dialled_us: bool) -> Result<Opener, ConnectionDenied> {
+        let seat =
+            identity::from_libp2p(&peer).ok_or(Refusal::KeyType).and_then(|peer| self.seats.admit(peer, dialled_us));
         let (seat, leave) = seat.map_err(ConnectionDenied::new)?;
-        let (negotiated, streams) = mpsc::channel(2 * Channel::ALL.len());
+        let (negotiated, streams) = mpsc::channel(2 * STREAMS);
         self.admitted.push_back(Admitted { id, seat, streams });
         Ok(Opener { protocols: self.protocols.clone(), unopened: self.protocols.clone(), negotiated, _leave: leave })
     }
@@ -142,7 +147,7 @@ impl NetworkBehaviour for Channels {
         _: &Multiaddr,
     ) -> Result<Opener, ConnectionDenied> {
         self.handshakes.remove(&id);
-        self.admit(id, peer)
+        self.admit(id, peer, true)
     }
 
     fn handle_established_outbound_connection(
@@ -153,7 +158,7 @@ impl NetworkBehaviour for Channels {
         _: Endpoint,
         _: PortUse,
     ) -> Result<Opener, ConnectionDenied> {
-        self.admit(id, peer)
+        self.admit(id, peer, false)
     }
 
     fn on_swarm_event(&mut self, event: FromSwarm<'_>) {

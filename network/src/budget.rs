@@ -9,19 +9,27 @@ const BOOKKEEPING_BYTES: u32 = 128;
 
 /// Room for so many bytes of messages.
 #[derive(Debug)]
-pub(crate) struct Budget(Arc<Semaphore>);
+pub(crate) struct Budget {
+    room: Arc<Semaphore>,
+    size: usize,
+}
 
 impl Budget {
     pub(crate) fn new(bytes: u32, max_message_bytes: u32) -> Self {
-        Self(Arc::new(Semaphore::new(bytes.max(cost(max_message_bytes)) as usize)))
+        let size = bytes.max(cost(max_message_bytes)) as usize;
+        Self { room: Arc::new(Semaphore::new(size)), size }
+    }
+
+    pub(crate) fn used(&self) -> usize {
+        self.size - self.room.available_permits()
     }
 
     pub(crate) fn try_take(&self, length: u32) -> Option<OwnedSemaphorePermit> {
-        self.0.clone().try_acquire_many_owned(cost(length)).ok()
+        self.room.clone().try_acquire_many_owned(cost(length)).ok()
     }
 
     pub(crate) async fn take(&self, length: u32) -> OwnedSemaphorePermit {
-        self.0.clone().acquire_many_owned(cost(length)).await.expect("a budget is never closed")
+        self.room.clone().acquire_many_owned(cost(length)).await.expect("a budget is never closed")
     }
 }
 

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use runoff_primitives::Hash;
 
-use crate::{BootNode, NodeKey};
+use crate::{BootNode, Joining, NodeKey};
 
 /// A kind of traffic. Each has its own stream, queue and limits, so bulk never waits in front of a vote.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -15,11 +15,13 @@ pub enum Channel {
     Blocks,
     /// Batches of pending transactions.
     Transactions,
+    /// Snapshots of the state, and how much history a node keeps.
+    Sync,
 }
 
 impl Channel {
     /// Every channel.
-    pub const ALL: [Self; 3] = [Self::Votes, Self::Blocks, Self::Transactions];
+    pub const ALL: [Self; 4] = [Self::Votes, Self::Blocks, Self::Transactions, Self::Sync];
 
     /// The channel's name in protocol names and logs.
     pub const fn name(self) -> &'static str {
@@ -27,6 +29,7 @@ impl Channel {
             Self::Votes => "votes",
             Self::Blocks => "blocks",
             Self::Transactions => "transactions",
+            Self::Sync => "sync",
         }
     }
 }
@@ -62,8 +65,13 @@ pub struct Limits {
     pub blocks: ChannelLimits,
     /// For [`Channel::Transactions`].
     pub transactions: ChannelLimits,
-    /// How many peers other than boot nodes may be connected.
-    pub max_guests: usize,
+    /// For [`Channel::Sync`].
+    pub sync: ChannelLimits,
+    /// How many guests that dialled this node may be linked. A guest is any peer but a boot node, a reserved node
+    /// or, if this node is a validator's, another validator's.
+    pub in_peers: usize,
+    /// How many guests that this node dialled may be linked.
+    pub out_peers: usize,
 }
 
 impl Default for Limits {
@@ -72,7 +80,9 @@ impl Default for Limits {
             votes: ChannelLimits::for_messages_of(1 << 20),
             blocks: ChannelLimits::for_messages_of(8 << 20),
             transactions: ChannelLimits::for_messages_of(1 << 20),
-            max_guests: 32,
+            sync: ChannelLimits { max_message_bytes: 18 << 20, outgoing_bytes: 18 << 20, incoming_bytes: 18 << 20 },
+            in_peers: 32,
+            out_peers: 8,
         }
     }
 }
@@ -84,6 +94,7 @@ impl Limits {
             Channel::Votes => self.votes,
             Channel::Blocks => self.blocks,
             Channel::Transactions => self.transactions,
+            Channel::Sync => self.sync,
         }
     }
 }
@@ -99,6 +110,8 @@ pub struct Config {
     pub listen: SocketAddr,
     /// The peers to keep dialling. An entry for this node itself is skipped.
     pub boot_nodes: Vec<BootNode>,
+    /// How else it finds peers.
+    pub joining: Joining,
     /// What peers can make this node hold.
     pub limits: Limits,
 }

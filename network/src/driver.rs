@@ -1,13 +1,14 @@
 //! The network thread's loop: listens, dials, and gives each connection a task.
 
-use std::fmt;
+use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, RandomState};
-use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
+use std::{fmt, io};
 
 use futures::StreamExt;
+use libp2p::swarm::behaviour::toggle::Toggle;
 use libp2p::swarm::{ConnectionId, DialError, NetworkBehaviour, SwarmEvent};
 use libp2p::{Swarm, identify};
 use runoff_primitives::PeerId;
@@ -18,62 +19,104 @@ use tokio::time::{Instant, sleep_until};
 use tracing::{debug, error, warn};
 
 use crate::behaviour::{Admitted, Channels, protocol_prefix};
+use crate::dialling::{Reach, Routes};
+use crate::discovery::{self, Kademlia, Walks};
 use crate::link::{Ended, Local};
 use crate::links::Links;
 use crate::redial::Redial;
 use crate::seat::Seats;
-use crate::{BootNode, Config, Event, NetworkError, identity, transport};
+use crate::{BootNode, Config, Endpoint, Event, MAX_PUBLIC_ADDRESSES, NetworkError, identity, transport};
 
 /// Strangers can cause warnings, so the log takes only one this often.
 const WARNING_INTERVAL: Duration = Duration::from_secs(5);
+/// Changes to the directory are acted on together, at most this often.
+const DIRECTORY_INTERVAL: Duration = Duration::from_millis(50);
 
 #[derive(NetworkBehaviour)]
 struct Behaviour {
-    identify: identify::Behaviour,
+    // First, so that the others never hear of a connection that it refuses.
     channels: Channels,
+    identify: identify::Behaviour,
+    kademlia: Toggle<Kademlia>,
+}
+
+impl Behaviour {
+    fn new(config: &Config) -> Self {
+        let (key, private) = (config.key.keypair().public(), config.joining.reserved_only);
+        let name = config.joining.name.as_ref().map_or_else(String::new, |name| format!(" ({name})"));
+        let identify = identify::Config::new(protocol_prefix(config.genesis_hash), key.clone())
+            .with_agent_version(format!("runoff/{}{name}", env!("CARGO_PKG_VERSION")))
+            .with_hide_listen_addrs(true)
+            .with_cache_size(0);
+        Self {
+            channels: Channels::new(config.genesis_hash, Seats::new(config.limits, private)),
+            identify: identify::Behaviour::new(identify),
+            kademlia: (!private).then(|| discovery::kademlia(config.genesis_hash, key.to_peer_id())).into(),
+        }
+    }
 }
 
 pub(crate) struct Driver {
     swarm: Swarm<Behaviour>,
     local: Arc<Local>,
+    config: Config,
+    reach: Reach,
+    /// The sockets listened on that others could dial. A wildcard gives one for each network interface.
+    listening: BTreeSet<Endpoint>,
     redial: Redial,
+    walks: Walks,
     connections: JoinSet<(ConnectionId, PeerId, Ended)>,
     next_warning: Instant,
 }
 
-impl Driver {
-    /// Binds the port. Needs a Tokio runtime.
-    pub(crate) fn listen(mut config: Config, events: mpsc::Sender<Event>) -> Result<Self, NetworkError> {
-        let cannot_listen = |cause: io::Error| match cause.kind() {
-            io::ErrorKind::AddrInUse => NetworkError::PortInUse(config.listen),
-            _ => NetworkError::Listen { socket: config.listen, cause },
-        };
-        let address = BootNode { socket: probe(config.listen).map_err(cannot_listen)?, peer: config.key.peer_id() };
-        config.boot_nodes.retain(|node| node.peer != address.peer);
+/// The peers that the operator named.
+fn configured(config: &Config) -> impl Iterator<Item = &BootNode> {
+    config.boot_nodes.iter().chain(&config.joining.reserved_nodes)
+}
 
-        let key = config.key.keypair().public();
-        let identify = identify::Config::new(protocol_prefix(config.genesis_hash), key.clone())
-            .with_agent_version(concat!("runoff/", env!("CARGO_PKG_VERSION")).to_owned())
-            .with_cache_size(0);
-        let seats = Seats::new(config.limits, config.boot_nodes.iter().map(|node| node.peer).collect());
-        let behaviour = Behaviour {
-            identify: identify::Behaviour::new(identify),
-            channels: Channels::new(config.genesis_hash, seats),
-        };
+impl Driver {
+    /// Binds the ports. Needs a Tokio runtime.
+    pub(crate) fn listen(mut config: Config, events: mpsc::Sender<Event>) -> Result<Self, NetworkError> {
+        let (key, own) = (config.key.keypair().public(), config.key.peer_id());
+        config.boot_nodes.retain(|node| node.peer != own && !config.joining.reserved_only);
+        config.joining.reserved_nodes.retain(|node| node.peer != own);
+
+        let wanted = [config.listen].into_iter().chain(config.joining.also_listen.iter().copied());
+        let sockets = wanted.map(|socket| probe(socket).map_err(|cause| cannot_listen(socket, cause)));
+        let sockets = sockets.collect::<Result<Vec<_>, _>>()?;
+        let reach = Reach::of(&sockets, config.joining.allow_private_ip);
+        let endpoints = configured(&config).map(|node| node.endpoint.clone()).collect();
+        let transport = transport::build(&config.key, Routes::new(endpoints, reach, config.joining.resolver));
         let settings =
             libp2p::swarm::Config::with_tokio_executor().with_max_negotiating_inbound_streams(transport::MAX_STREAMS);
-        let mut swarm = Swarm::new(transport::build(&config.key), behaviour, key.to_peer_id(), settings);
-        swarm.listen_on(identity::multiaddr(address.socket)).map_err(|cause| cannot_listen(io::Error::other(cause)))?;
+        let mut swarm = Swarm::new(transport, Behaviour::new(&config), key.to_peer_id(), settings);
+        for &socket in &sockets {
+            let listener = swarm.listen_on(Endpoint::from(socket).multiaddr());
+            listener.map_err(|cause| cannot_listen(socket, io::Error::other(cause)))?;
+        }
 
-        let links = Arc::new(Links::new(address, config.limits));
+        let address = BootNode { endpoint: sockets[0].into(), peer: own };
+        let links = Arc::new(Links::new(address, &config, configured(&config).map(|node| node.peer).collect()));
         let now = Instant::now();
-        Ok(Self {
+        let mut driver = Self {
             swarm,
-            local: Arc::new(Local { links, events, run: RandomState::new().hash_one(now) }),
-            redial: Redial::new(&config.boot_nodes, now),
+            local: Arc::new(Local {
+                links,
+                events,
+                run: RandomState::new().hash_one(now),
+                clock: config.joining.clock,
+            }),
+            config,
+            reach,
+            listening: BTreeSet::new(),
+            redial: Redial::default(),
+            walks: Walks::new(now),
             connections: JoinSet::new(),
             next_warning: now,
-        })
+        };
+        driver.advertise();
+        driver.follow_directory();
+        Ok(driver)
     }
 
     pub(crate) fn links(&self) -> Arc<Links> {
@@ -82,8 +125,13 @@ impl Driver {
 
     /// Returns only if the network cannot go on.
     pub(crate) async fn run(mut self) {
+        let (mut directory, mut next_reading) = (self.local.links.directory.subscribe(), Instant::now());
         loop {
             let due = self.redial.next_due();
+            let directory_changed = async {
+                sleep_until(next_reading).await;
+                directory.changed().await
+            };
             tokio::select! {
                 event = self.swarm.select_next_some() => match event {
                     SwarmEvent::ListenerClosed { reason, .. } => return error!("The peer port closed: {reason:?}"),
@@ -94,8 +142,59 @@ impl Driver {
                     Err(cause) => return error!("A connection's task failed: {cause}"),
                 },
                 () = sleep_until(due.unwrap_or_else(Instant::now)), if due.is_some() => self.dial(),
+                () = sleep_until(self.walks.due) => {
+                    let Behaviour { channels, kademlia, .. } = self.swarm.behaviour_mut();
+                    self.walks.walk(kademlia.as_mut(), channels.seats.review() > 0, Instant::now());
+                }
+                Ok(()) = directory_changed => {
+                    next_reading = Instant::now() + DIRECTORY_INTERVAL;
+                    self.follow_directory();
+                }
             }
         }
+    }
+
+    /// Tells peers where this node is. Nothing else does, so a private node's address never leaves it.
+    fn advertise(&mut self) {
+        let endpoints = match &self.config.joining.public_addresses {
+            _ if self.config.joining.reserved_only => return,
+            public if public.is_empty() => Vec::from_iter(&self.listening),
+            public => Vec::from_iter(public),
+        };
+        let endpoints = endpoints.into_iter().take(MAX_PUBLIC_ADDRESSES);
+        for address in Vec::from_iter(self.swarm.external_addresses().cloned()) {
+            self.swarm.remove_external_address(&address);
+        }
+        endpoints.clone().for_each(|endpoint| self.swarm.add_external_address(endpoint.multiaddr()));
+        self.local.links.directory.send_modify(|directory| directory.advertise(endpoints));
+        let peers = Vec::from_iter(self.swarm.connected_peers().copied());
+        self.swarm.behaviour_mut().identify.push(peers);
+    }
+
+    /// Settles which peers always have a place, and are dialled for ever.
+    fn follow_directory(&mut self) {
+        let mut kept = match self.config.joining.reserved_only {
+            true => BTreeMap::new(),
+            false => self.local.links.directory.borrow().colleagues(),
+        };
+        for BootNode { endpoint, peer } in configured(&self.config) {
+            let endpoints = kept.entry(*peer).or_default();
+            endpoints.retain(|other| other != endpoint);
+            endpoints.insert(0, endpoint.clone());
+        }
+        self.swarm.behaviour_mut().channels.seats.favour(kept.keys().copied().collect());
+        self.redial.keep(kept, Instant::now());
+    }
+
+    fn on_identified(&mut self, peer: libp2p::PeerId, info: &identify::Info) {
+        debug!("Peer {peer} runs {:?} on {:?}", info.agent_version, info.protocol_version);
+        let Some(kademlia) = self.swarm.behaviour_mut().kademlia.as_mut() else { return };
+        let (id, advertised) = (identity::from_libp2p(&peer), info.listen_addrs.iter().filter_map(Endpoint::of));
+        // A boot node has to be in the table to be asked, even if it does not know its own address.
+        let known =
+            self.config.boot_nodes.iter().filter(|node| Some(node.peer) == id).map(|node| node.endpoint.clone());
+        let endpoints = advertised.filter(|endpoint| self.reach.allows(endpoint)).chain(known);
+        discovery::note(kademlia, peer, &info.protocols, endpoints);
     }
 
     fn dial(&mut self) {
@@ -113,7 +212,15 @@ impl Driver {
                 self.connections.spawn(async move { (id, seat.peer, local.serve(seat, streams).await) });
             }
             SwarmEvent::Behaviour(BehaviourEvent::Identify(identify::Event::Received { peer_id, info, .. })) => {
-                debug!("Peer {peer_id} runs {:?} on {:?}", info.agent_version, info.protocol_version);
+                self.on_identified(peer_id, &info);
+            }
+            SwarmEvent::NewListenAddr { address, .. } => {
+                self.listening.extend(Endpoint::of(&address).filter(|endpoint| self.reach.allows(endpoint)));
+                self.advertise();
+            }
+            SwarmEvent::ExpiredListenAddr { address, .. } => {
+                self.listening.retain(|endpoint| endpoint.multiaddr() != address);
+                self.advertise();
             }
             SwarmEvent::ConnectionEstablished { peer_id, .. } => self.redial.connected(peer_id, Instant::now()),
             SwarmEvent::ConnectionClosed { peer_id, num_established: 0, .. } => {
@@ -128,21 +235,31 @@ impl Driver {
     }
 
     fn on_dial_error(&mut self, peer: libp2p::PeerId, error: &DialError) {
+        let is_configured = |address| {
+            let (id, endpoint) = (identity::from_libp2p(&peer), Endpoint::of(address));
+            configured(&self.config).any(|node| Some(node.peer) == id && Some(&node.endpoint) == endpoint.as_ref())
+        };
         match error {
-            DialError::WrongPeerId { obtained, address } => {
-                self.warn(format_args!("The boot node {address} answered with another key, {obtained}"));
+            DialError::WrongPeerId { obtained, address } if is_configured(address) => {
+                self.warn(format_args!("The node at {address} answered with another key, {obtained}"));
             }
             _ => debug!("Cannot reach {peer}: {error}"),
         }
         if !self.swarm.is_connected(&peer) {
             self.redial.lost(peer, Instant::now());
+            if let Some(kademlia) = self.swarm.behaviour_mut().kademlia.as_mut() {
+                kademlia.remove_peer(&peer);
+            }
         }
     }
 
     fn on_ended(&mut self, id: ConnectionId, peer: PeerId, ended: &Ended) {
         self.swarm.close_connection(id);
+        self.swarm.behaviour_mut().channels.seats.review();
         match ended {
-            Ended::OtherChain | Ended::Oversized { .. } => self.warn(format_args!("Dropped peer {peer}: {ended}")),
+            Ended::OtherChain | Ended::Oversized { .. } | Ended::BadRecord(_) | Ended::BadFrame => {
+                self.warn(format_args!("Dropped peer {peer}: {ended}"))
+            }
             _ => debug!("A connection to {peer} ended: {ended}"),
         }
     }
@@ -154,6 +271,13 @@ impl Driver {
         }
         self.next_warning = now + WARNING_INTERVAL;
         warn!("{message}");
+    }
+}
+
+fn cannot_listen(socket: SocketAddr, cause: io::Error) -> NetworkError {
+    match cause.kind() {
+        io::ErrorKind::AddrInUse => NetworkError::PortInUse(socket),
+        _ => NetworkError::Listen { socket, cause },
     }
 }
 

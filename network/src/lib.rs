@@ -1,4 +1,4 @@
-//! Authenticated, encrypted links between Runoff nodes, on libp2p: TCP, Noise, Yamux and identify.
+//! Authenticated, encrypted links between Runoff nodes, on libp2p: TCP, Noise, Yamux, identify and Kademlia.
 //!
 //! The network moves bytes and decides nothing about the protocol. It runs on a thread of its own.
 //!
@@ -8,7 +8,10 @@
 //! - While a link lasts, each channel delivers what [`Network::send`] took, in order and once.
 //! - Messages in flight are lost when a link ends. Both sides then see a new `Connected` before any more messages,
 //!   even if one of them was killed and the other had not noticed.
-//! - Boot nodes are dialled for ever, and always have a place.
+//! - Boot nodes and reserved nodes are dialled for ever, and always have a place. So have validators' nodes with each
+//!   other, however many strangers connect.
+//! - A node that listens only on loopback dials nothing else on a peer's word.
+//! - No address of a [private](Joining::reserved_only) node is advertised, by it or by its peers.
 //! - Memory is bounded by [`Limits`].
 //!
 //! It assumes that its user keeps reading [`Events`], and drops each [`Permit`] in time.
@@ -23,6 +26,7 @@
 //!     genesis_hash: Default::default(),
 //!     listen: ([127, 0, 0, 1], 0).into(),
 //!     boot_nodes,
+//!     joining: Default::default(),
 //!     limits: Limits::default(),
 //! };
 //! let (first, mut first_events) = Network::start(config(1, vec![]))?;
@@ -36,11 +40,17 @@
 //! # }
 //! ```
 
+mod address;
 mod behaviour;
 mod budget;
 mod config;
+mod dialling;
+mod directory;
+mod discovery;
 mod driver;
+mod exchange;
 mod identity;
+mod joining;
 mod link;
 mod links;
 mod redial;
@@ -57,8 +67,10 @@ use bytes::Bytes;
 use runoff_primitives::PeerId;
 use tokio::sync::{mpsc, oneshot};
 
+pub use address::{AddressError, BootNode, Endpoint, Family, listen_address};
 pub use config::{Channel, ChannelLimits, Config, Limits};
-pub use identity::{AddressError, BootNode, NodeKey};
+pub use identity::NodeKey;
+pub use joining::{Joining, MAX_PUBLIC_ADDRESSES, MAX_SENTRIES, Resolver, Validators};
 pub use links::Stats;
 pub use seat::Permit;
 
@@ -153,9 +165,9 @@ impl Network {
         self.links.peers()
     }
 
-    /// This node's name, and the socket that it listens on.
+    /// This node's name, and the first socket that it listens on.
     pub fn address(&self) -> BootNode {
-        self.links.local
+        self.links.local.clone()
     }
 
     /// The limits in force.
@@ -163,8 +175,14 @@ impl Network {
         self.links.limits
     }
 
-    /// The counters.
-    pub fn stats(&self) -> Stats {
-        self.links.stats()
+    /// The counters and queues of `channel`.
+    pub fn stats(&self, channel: Channel) -> Stats {
+        self.links.stats(channel)
+    }
+
+    /// How many milliseconds this node's clock is ahead of most of its boot nodes', reserved nodes' and validators';
+    /// negative if behind. `None` while none of them is linked. It decides nothing.
+    pub fn clock_lead_ms(&self) -> Option<i64> {
+        self.links.clock_lead_ms()
     }
 }

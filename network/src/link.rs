@@ -6,8 +6,9 @@
 
 use std::convert::Infallible;
 use std::io;
+use std::pin::pin;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use bytes::Bytes;
 use futures::future::select_all;
@@ -17,12 +18,15 @@ use libp2p::Stream;
 use tokio::sync::{Notify, mpsc};
 use tokio::time::{sleep, timeout};
 
-use crate::behaviour::Negotiated;
+use crate::behaviour::{Negotiated, STREAMS};
+use crate::directory::BadRecord;
 use crate::links::{Links, Queued};
-use crate::seat::{Chosen, Seat};
+use crate::seat::{Chosen, Seat, Standing};
 use crate::{Channel, Event};
 
 pub(crate) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long a peer may stay without a place.
+const VISIT: Duration = Duration::from_secs(3);
 /// An idle link sends an empty frame this often…
 const HEARTBEAT: Duration = Duration::from_secs(if cfg!(test) { 1 } else { 3 });
 /// …and is taken for dead after this long without a frame on the votes channel.
@@ -39,6 +43,12 @@ pub(crate) enum Ended {
     OtherChain,
     #[error("it announced {length} bytes on the {} channel, whose limit is {limit}", channel.name())]
     Oversized { channel: Channel, length: u32, limit: u32 },
+    #[error(transparent)]
+    BadRecord(#[from] BadRecord),
+    #[error("it sent a directory message that makes no sense")]
+    BadFrame,
+    #[error("there is no place for it")]
+    NoPlace,
     #[error("it was silent for too long")]
     Silent,
     #[error("there is a link to it already")]
@@ -55,22 +65,41 @@ pub(crate) struct Local {
     pub(crate) events: mpsc::Sender<Event>,
     /// Differs each time this node starts, so that peers can tell a restart from a second dial.
     pub(crate) run: u64,
+    pub(crate) clock: fn() -> SystemTime,
 }
 
+/// The channels' streams, in their order.
 struct Streams {
-    reading: [Stream; 3],
-    writing: [Stream; 3],
+    reading: Vec<Stream>,
+    writing: Vec<Stream>,
 }
 
 impl Local {
     /// Serves one connection to its end.
     pub(crate) async fn serve(&self, seat: Arc<Seat>, negotiated: mpsc::Receiver<Negotiated>) -> Ended {
-        let (streams, chosen) = match within(HANDSHAKE_TIMEOUT, self.handshake(&seat, negotiated)).await {
-            Ok(link) => link,
+        let (streams, [reading, writing]) = match within(HANDSHAKE_TIMEOUT, gather(negotiated)).await {
+            Ok(gathered) => gathered,
             Err(ended) => return ended,
         };
+        let mut beside_the_link = pin!(async {
+            tokio::select! {
+                Err(ended) = self.exchange(&seat, reading, writing) => ended,
+                () = seat.reaches(Standing::Dismissed) => Ended::NoPlace,
+            }
+        });
+        let linking = async {
+            timeout(VISIT, seat.reaches(Standing::Placed)).await.map_err(|_| Ended::NoPlace)?;
+            within(HANDSHAKE_TIMEOUT, self.handshake(&seat, streams)).await
+        };
+        let (streams, chosen) = tokio::select! {
+            ended = &mut beside_the_link => return ended,
+            outcome = linking => match outcome {
+                Ok(link) => link,
+                Err(ended) => return ended,
+            },
+        };
         let _turn = seat.turn.lock().await;
-        let queues = self.links.open(seat.peer, chosen.clone());
+        let queues = self.links.open(seat.clone(), chosen.clone());
         // Without a receiver nobody is left to tell.
         let _ = self.events.send(Event::Connected(seat.peer)).await;
 
@@ -80,6 +109,7 @@ impl Local {
         let writes = writes.map(|((channel, stream), queue)| write(channel, stream, queue).boxed());
         let ended = tokio::select! {
             (Err(ended), ..) = select_all(reads.chain(writes)) => ended,
+            ended = beside_the_link => ended,
             () = chosen.close.notified() => Ended::Closed,
         };
 
@@ -89,13 +119,8 @@ impl Local {
     }
 
     /// The node with the higher key sends its run. The other answers with its own, or hangs up.
-    async fn handshake(
-        &self,
-        seat: &Seat,
-        negotiated: mpsc::Receiver<Negotiated>,
-    ) -> Result<(Streams, Arc<Chosen>), Ended> {
-        let mut streams = gather(negotiated).await?;
-        let ([input, ..], [output, ..]) = (&mut streams.reading, &mut streams.writing);
+    async fn handshake(&self, seat: &Seat, mut streams: Streams) -> Result<(Streams, Arc<Chosen>), Ended> {
+        let (input, output) = (&mut streams.reading[0], &mut streams.writing[0]);
         let mut send_run = async || {
             output.write_all(&self.run.to_le_bytes()).await?;
             output.flush().await
@@ -134,19 +159,20 @@ impl Local {
             let permit = seat.permit(channel, length).await;
             let mut bytes = vec![0; length as usize];
             within(MESSAGE_TIMEOUT, stream.read_exact(&mut bytes)).await?;
-            self.links.count_received(bytes.len());
+            self.links.count_received(channel, bytes.len());
             let message = Event::Message { peer: seat.peer, channel, bytes: Bytes::from(bytes), permit };
             self.events.send(message).await.map_err(|_| Ended::Closed)?;
         }
     }
 }
 
-async fn gather(mut negotiated: mpsc::Receiver<Negotiated>) -> Result<Streams, Ended> {
-    let (mut reading, mut writing) = ([None, None, None], [None, None, None]);
+/// The channels' streams, and the directory's for reading and writing.
+async fn gather(mut negotiated: mpsc::Receiver<Negotiated>) -> Result<(Streams, [Stream; 2]), Ended> {
+    let (mut reading, mut writing) = ([const { None }; STREAMS], [const { None }; STREAMS]);
     while reading.iter().chain(&writing).any(Option::is_none) {
         match negotiated.recv().await.ok_or(io::Error::from(io::ErrorKind::ConnectionReset))? {
-            Negotiated::Reading(channel, stream) => reading[channel as usize] = Some(stream),
-            Negotiated::Writing(channel, stream) => writing[channel as usize] = Some(stream),
+            Negotiated::Reading(index, stream) => reading[index] = Some(stream),
+            Negotiated::Writing(index, stream) => writing[index] = Some(stream),
             Negotiated::Unsupported => {
                 // Lets the peer find out too, so that both logs give the reason.
                 sleep(Duration::from_millis(500)).await;
@@ -154,8 +180,9 @@ async fn gather(mut negotiated: mpsc::Receiver<Negotiated>) -> Result<Streams, E
             }
         }
     }
-    let [reading, writing] = [reading, writing].map(|streams| streams.map(|stream| stream.expect("all have come")));
-    Ok(Streams { reading, writing })
+    let [mut reading, mut writing] = [reading, writing].map(|streams| Vec::from_iter(streams.into_iter().flatten()));
+    let directory = [&mut reading, &mut writing].map(|streams| streams.pop().expect("all have come"));
+    Ok((Streams { reading, writing }, directory))
 }
 
 /// Makes a new connection the link, in place of any other.

@@ -1,28 +1,38 @@
 //! The live links' outgoing queues, which any thread may add to.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use bytes::Bytes;
 use runoff_primitives::PeerId;
-use tokio::sync::{OwnedSemaphorePermit, mpsc};
+use tokio::sync::{OwnedSemaphorePermit, mpsc, watch};
 
 use crate::budget::Budget;
-use crate::seat::Chosen;
-use crate::{BootNode, Channel, Limits};
+use crate::directory::Directory;
+use crate::seat::{Chosen, Seat};
+use crate::{BootNode, Channel, Config, Limits};
 
-/// A snapshot of the network's counters, which start at zero with the process.
+/// One channel's traffic with all peers. The counters start at zero with the process.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Stats {
-    /// Peers linked now.
-    pub peers: usize,
     /// The bytes of all messages queued for sending.
     pub sent_bytes: u64,
     /// The bytes of all messages received.
     pub received_bytes: u64,
     /// Messages dropped because a peer's queue was full, or because they were empty or too long.
     pub dropped_messages: u64,
+    /// The bytes that wait to be written.
+    pub outgoing_bytes: usize,
+    /// The bytes that were read and are not yet handled.
+    pub incoming_bytes: usize,
+}
+
+#[derive(Default)]
+struct Counters {
+    sent_bytes: AtomicU64,
+    received_bytes: AtomicU64,
+    dropped_messages: AtomicU64,
 }
 
 /// A message that waits to be written.
@@ -33,38 +43,47 @@ pub(crate) struct Queued {
 }
 
 struct Link {
-    queues: [(Budget, mpsc::UnboundedSender<Queued>); 3],
+    queues: [(Budget, mpsc::UnboundedSender<Queued>); Channel::ALL.len()],
     chosen: Arc<Chosen>,
+    seat: Arc<Seat>,
 }
 
 pub(crate) struct Links {
     pub(crate) local: BootNode,
     pub(crate) limits: Limits,
+    pub(crate) directory: watch::Sender<Directory>,
+    /// The boot nodes and reserved nodes.
+    configured: HashSet<PeerId>,
     live: Mutex<HashMap<PeerId, Link>>,
-    sent_bytes: AtomicU64,
-    received_bytes: AtomicU64,
-    dropped_messages: AtomicU64,
+    counters: [Counters; Channel::ALL.len()],
 }
 
 impl Links {
-    pub(crate) fn new(local: BootNode, limits: Limits) -> Self {
-        let [sent_bytes, received_bytes, dropped_messages] = Default::default();
-        Self { local, limits, live: Mutex::default(), sent_bytes, received_bytes, dropped_messages }
+    pub(crate) fn new(local: BootNode, config: &Config, configured: HashSet<PeerId>) -> Self {
+        let directory = watch::Sender::new(Directory::new(config));
+        Self {
+            local,
+            limits: config.limits,
+            directory,
+            configured,
+            live: Mutex::default(),
+            counters: Default::default(),
+        }
     }
 
     fn live(&self) -> MutexGuard<'_, HashMap<PeerId, Link>> {
         self.live.lock().expect("no holder panics")
     }
 
-    /// Starts taking messages for `peer`, and returns each channel's queue.
-    pub(crate) fn open(&self, peer: PeerId, chosen: Arc<Chosen>) -> Vec<mpsc::UnboundedReceiver<Queued>> {
+    /// Starts taking messages for `seat`'s peer, and returns each channel's queue.
+    pub(crate) fn open(&self, seat: Arc<Seat>, chosen: Arc<Chosen>) -> Vec<mpsc::UnboundedReceiver<Queued>> {
         let mut receivers = Vec::new();
         let queues = Channel::ALL.map(|channel| {
             let (limits, (sender, receiver)) = (self.limits.of(channel), mpsc::unbounded_channel());
             receivers.push(receiver);
             (Budget::new(limits.outgoing_bytes, limits.max_message_bytes), sender)
         });
-        self.live().insert(peer, Link { queues, chosen });
+        self.live().insert(seat.peer, Link { queues, chosen, seat });
         receivers
     }
 
@@ -73,23 +92,23 @@ impl Links {
     }
 
     pub(crate) fn send(&self, peer: PeerId, channel: Channel, bytes: Bytes) -> bool {
-        let limit = self.limits.of(channel).max_message_bytes;
+        let (limit, counters) = (self.limits.of(channel).max_message_bytes, &self.counters[channel as usize]);
         let Some(length) = u32::try_from(bytes.len()).ok().filter(|length| (1..=limit).contains(length)) else {
             tracing::warn!(
                 "Not sending {} bytes on the {} channel, which takes 1 to {limit}",
                 bytes.len(),
                 channel.name()
             );
-            self.dropped_messages.fetch_add(1, Relaxed);
+            counters.dropped_messages.fetch_add(1, Relaxed);
             return false;
         };
         let live = self.live();
         let Some((budget, queue)) = live.get(&peer).map(|link| &link.queues[channel as usize]) else { return false };
         let Some(room) = budget.try_take(length) else {
-            self.dropped_messages.fetch_add(1, Relaxed);
+            counters.dropped_messages.fetch_add(1, Relaxed);
             return false;
         };
-        self.sent_bytes.fetch_add(length.into(), Relaxed);
+        counters.sent_bytes.fetch_add(length.into(), Relaxed);
         queue.send(Queued { length, bytes, _room: room }).is_ok()
     }
 
@@ -103,16 +122,39 @@ impl Links {
         self.live().keys().copied().collect()
     }
 
-    pub(crate) fn count_received(&self, bytes: usize) {
-        self.received_bytes.fetch_add(bytes as u64, Relaxed);
+    pub(crate) fn clock_lead_ms(&self) -> Option<i64> {
+        let (live, directory) = (self.live(), self.directory.borrow());
+        let known = live.iter().filter(|(peer, _)| self.configured.contains(peer) || directory.is_listed(**peer));
+        median(known.filter_map(|(_, link)| *link.seat.clock_lead_ms.lock().expect("no holder panics")).collect())
     }
 
-    pub(crate) fn stats(&self) -> Stats {
+    pub(crate) fn count_received(&self, channel: Channel, bytes: usize) {
+        self.counters[channel as usize].received_bytes.fetch_add(bytes as u64, Relaxed);
+    }
+
+    pub(crate) fn stats(&self, channel: Channel) -> Stats {
+        let (live, counters) = (self.live(), &self.counters[channel as usize]);
         Stats {
-            peers: self.live().len(),
-            sent_bytes: self.sent_bytes.load(Relaxed),
-            received_bytes: self.received_bytes.load(Relaxed),
-            dropped_messages: self.dropped_messages.load(Relaxed),
+            sent_bytes: counters.sent_bytes.load(Relaxed),
+            received_bytes: counters.received_bytes.load(Relaxed),
+            dropped_messages: counters.dropped_messages.load(Relaxed),
+            outgoing_bytes: live.values().map(|link| link.queues[channel as usize].0.used()).sum(),
+            incoming_bytes: live.values().map(|link| link.seat.incoming[channel as usize].used()).sum(),
         }
+    }
+}
+
+/// Between two middle values, the point nearest zero: it takes a majority to say that this node's clock is wrong.
+fn median(mut leads: Vec<i64>) -> Option<i64> {
+    leads.sort_unstable();
+    Some(0.clamp(leads[leads.len().checked_sub(1)? / 2], leads[leads.len() / 2]))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn one_wrong_clock_among_peers_is_outvoted() {
+        let leads = [vec![], vec![900], vec![900, 0], vec![900, -900], vec![0, 900, 2], vec![-900, 0, -800]];
+        assert_eq!(leads.map(super::median), [None, Some(900), Some(0), Some(0), Some(2), Some(-800)]);
     }
 }

@@ -1,39 +1,39 @@
-//! When to dial each boot node.
+//! When to dial each peer that this node keeps a link to.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use libp2p::Multiaddr;
-use libp2p::identity::{PublicKey, ed25519};
-use libp2p::swarm::dial_opts::DialOpts;
+use libp2p::swarm::dial_opts::{DialOpts, PeerCondition};
+use runoff_primitives::PeerId;
 use tokio::time::Instant;
 
-use crate::{BootNode, identity};
+use crate::{Endpoint, identity};
 
 const FIRST_DELAY: Duration = Duration::from_millis(50);
-/// The longest wait between dials. A connection that lasts this long makes the next redial quick again.
 const MAX_DELAY: Duration = Duration::from_secs(3);
+/// A connection that lasts this long, which no mere visit does, makes the next redial quick again.
+const LASTING: Duration = Duration::from_secs(5);
 
 struct Target {
-    addresses: Vec<Multiaddr>,
+    endpoints: Vec<Endpoint>,
     delay: Duration,
     due: Option<Instant>,
     connected_at: Option<Instant>,
 }
 
+#[derive(Default)]
 pub(crate) struct Redial(BTreeMap<libp2p::PeerId, Target>);
 
 impl Redial {
-    pub(crate) fn new(boot_nodes: &[BootNode], now: Instant) -> Self {
-        let mut targets = BTreeMap::new();
-        for node in boot_nodes {
-            // Nobody can prove a key that is not on the curve.
-            let Ok(key) = ed25519::PublicKey::try_from_bytes(&node.peer.0) else { continue };
-            let new = Target { addresses: Vec::new(), delay: FIRST_DELAY, due: Some(now), connected_at: None };
-            let target = targets.entry(PublicKey::from(key).to_peer_id()).or_insert(new);
-            target.addresses.push(identity::multiaddr(node.socket));
+    /// Replaces the peers to dial. One that is new or has moved is due at once.
+    pub(crate) fn keep(&mut self, peers: BTreeMap<PeerId, Vec<Endpoint>>, now: Instant) {
+        let mut old = std::mem::take(&mut self.0);
+        for (peer, endpoints) in peers.into_iter().filter(|(_, endpoints)| !endpoints.is_empty()) {
+            let Some(peer) = identity::public_key(peer).map(|key| key.to_peer_id()) else { continue };
+            let unchanged = old.remove(&peer).filter(|target| target.endpoints == endpoints);
+            let new = Target { endpoints, delay: FIRST_DELAY, due: Some(now), connected_at: None };
+            self.0.insert(peer, unchanged.unwrap_or(new));
         }
-        Self(targets)
     }
 
     pub(crate) fn next_due(&self) -> Option<Instant> {
@@ -44,8 +44,9 @@ impl Redial {
     pub(crate) fn take_due(&mut self, now: Instant) -> Vec<(libp2p::PeerId, DialOpts)> {
         let dial = |(peer, target): (&libp2p::PeerId, &mut Target)| {
             target.due.take_if(|due| *due <= now)?;
-            // From the listening port, two nodes that dial each other at once would both take themselves for the caller.
-            Some((*peer, DialOpts::peer_id(*peer).addresses(target.addresses.clone()).allocate_new_port().build()))
+            // Even during a dial of Kademlia's, which may be to a false address.
+            let dial = DialOpts::peer_id(*peer).condition(PeerCondition::Disconnected);
+            Some((*peer, dial.addresses(target.endpoints.iter().map(Endpoint::multiaddr).collect()).build()))
         };
         self.0.iter_mut().filter_map(dial).collect()
     }
@@ -60,7 +61,7 @@ impl Redial {
     /// There is no connection to `peer`: a dial failed, or its last connection closed.
     pub(crate) fn lost(&mut self, peer: libp2p::PeerId, now: Instant) {
         let Some(target) = self.0.get_mut(&peer) else { return };
-        if target.connected_at.take().is_some_and(|since| now - since >= MAX_DELAY) {
+        if target.connected_at.take().is_some_and(|since| now - since >= LASTING) {
             target.delay = FIRST_DELAY;
         }
         target.due = Some(now + target.delay);
@@ -75,9 +76,9 @@ mod tests {
 
     #[test]
     fn delays_double_up_to_a_cap_and_only_a_lasting_connection_resets_them() {
-        let node = BootNode { socket: ([127, 0, 0, 1], 1).into(), peer: NodeKey::from_seed([1; 32]).peer_id() };
-        let mut now = Instant::now();
-        let mut redial = Redial::new(&[node], now);
+        let node = (NodeKey::from_seed([1; 32]).peer_id(), vec![Endpoint::Socket(([127, 0, 0, 1], 1).into())]);
+        let (mut now, mut redial) = (Instant::now(), Redial::default());
+        redial.keep(BTreeMap::from([node]), now);
         let mut delay_after = |connected_for: Option<Duration>| {
             now = redial.next_due().unwrap();
             let peer = redial.take_due(now)[0].0;
@@ -90,6 +91,6 @@ mod tests {
         };
         assert_eq!([None; 8].map(&mut delay_after), [50, 100, 200, 400, 800, 1600, 3000, 3000]);
         assert_eq!(delay_after(Some(Duration::from_millis(10))), 3000);
-        assert_eq!(delay_after(Some(MAX_DELAY)), 50);
+        assert_eq!(delay_after(Some(LASTING)), 50);
     }
 }

@@ -13,19 +13,20 @@ use futures::{AsyncRead, AsyncWrite};
 use libp2p::core::muxing::{StreamMuxer, StreamMuxerBox, StreamMuxerEvent};
 use libp2p::core::transport::Boxed;
 use libp2p::core::upgrade::{InboundConnectionUpgrade, OutboundConnectionUpgrade, UpgradeInfo, Version};
-use libp2p::{Transport, noise, tcp};
+use libp2p::{Transport, noise};
 use yamux::{Connection, ConnectionError, Mode, Stream};
 
 use crate::NodeKey;
+use crate::dialling::{Routes, Tcp};
 use crate::link::HANDSHAKE_TIMEOUT;
 
-/// Three channels and identify, each way, and as many again to spare.
-pub(crate) const MAX_STREAMS: usize = 16;
+/// The channels, the directory, identify and Kademlia, each way, and as many again to spare.
+pub(crate) const MAX_STREAMS: usize = 32;
 /// What one connection may have in flight towards this node.
 const MAX_WINDOW_BYTES: usize = 16 << 20;
 
-pub(crate) fn build(key: &NodeKey) -> Boxed<(libp2p::PeerId, StreamMuxerBox)> {
-    tcp::tokio::Transport::new(tcp::Config::new().nodelay(true))
+pub(crate) fn build(key: &NodeKey, routes: Routes) -> Boxed<(libp2p::PeerId, StreamMuxerBox)> {
+    Tcp::new(routes)
         .upgrade(Version::V1)
         .authenticate(noise::Config::new(&key.keypair()).expect("an ed25519 key can always sign"))
         .multiplex(Yamux)

@@ -1,10 +1,14 @@
 //! Real networks on loopback.
 
+mod joining;
+
 use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use bytes::Bytes;
-use runoff_primitives::{Hash, PeerId};
+use runoff_primitives::{Hash, PeerId, ValidatorIndex};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
@@ -22,8 +26,36 @@ fn config(seed: u8, boot_nodes: &[BootNode]) -> Config {
         genesis_hash: Hash::default(),
         listen: ([127, 0, 0, 1], 0).into(),
         boot_nodes: boot_nodes.to_vec(),
+        joining: Joining::default(),
         limits: Limits::default(),
     }
+}
+
+pub(crate) fn id(seed: u8) -> PeerId {
+    NodeKey::from_seed([seed; 32]).peer_id()
+}
+
+/// Validators whose keys have the seeds 200, 201 and so on.
+struct Keys(Option<ValidatorIndex>);
+
+impl Validators for Keys {
+    fn verify(&self, validator: ValidatorIndex, message: &[u8], signature: &[u8; 64]) -> bool {
+        identity::public_key(id(200 + validator.0 as u8)).unwrap().verify(message, signature)
+    }
+
+    fn own_index(&self) -> Option<ValidatorIndex> {
+        self.0
+    }
+
+    fn sign(&self, message: &[u8]) -> Option<[u8; 64]> {
+        NodeKey::from_seed([200 + self.0?.0 as u8; 32]).sign(message)
+    }
+}
+
+/// A node that knows the validators' keys, and may hold one.
+pub(crate) fn member(seed: u8, validator: Option<u16>, boot_nodes: &[BootNode]) -> Config {
+    let joining = Joining { validators: Some(Arc::new(Keys(validator.map(ValidatorIndex)))), ..Joining::default() };
+    Config { joining, ..config(seed, boot_nodes) }
 }
 
 struct Peer {
@@ -39,6 +71,10 @@ impl Peer {
 
     fn id(&self) -> PeerId {
         self.network.address().peer
+    }
+
+    fn socket(&self) -> SocketAddr {
+        ([127, 0, 0, 1], self.network.address().endpoint.port()).into()
     }
 
     async fn next(&mut self) -> Event {
@@ -89,14 +125,18 @@ async fn linked(first: Config, mut second: Config) -> (Peer, Peer) {
 struct Relay {
     socket: SocketAddr,
     target: watch::Sender<Option<SocketAddr>>,
+    connections: Arc<AtomicUsize>,
 }
 
 impl Relay {
     async fn start() -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (socket, (target, targets)) = (listener.local_addr().unwrap(), watch::channel(None));
+        let connections = Arc::<AtomicUsize>::default();
+        let count = connections.clone();
         tokio::spawn(async move {
             while let Ok((mut near, _)) = listener.accept().await {
+                count.fetch_add(1, Relaxed);
                 let mut targets = targets.clone();
                 tokio::spawn(async move {
                     let target: SocketAddr = (*targets.wait_for(Option::is_some).await.ok()?)?;
@@ -108,23 +148,24 @@ impl Relay {
                 });
             }
         });
-        Self { socket, target }
+        Self { socket, target, connections }
     }
 
     fn address_of(&self, seed: u8) -> BootNode {
-        BootNode { socket: self.socket, peer: NodeKey::from_seed([seed; 32]).peer_id() }
+        BootNode { endpoint: self.socket.into(), peer: id(seed) }
     }
 
     fn point_at(&self, peer: Option<&Peer>) {
-        self.target.send_replace(peer.map(|peer| peer.network.address().socket));
+        self.target.send_replace(peer.map(Peer::socket));
     }
 }
 
 #[tokio::test]
 async fn each_channel_delivers_in_order_up_to_its_largest_message() {
-    let (sender, mut receiver) = linked(config(1, &[]), config(2, &[])).await;
+    let limits = Limits { sync: ChannelLimits::for_messages_of(1 << 20), ..Limits::default() };
+    let (sender, mut receiver) = linked(Config { limits, ..config(1, &[]) }, Config { limits, ..config(2, &[]) }).await;
     for channel in Channel::ALL {
-        let largest = Limits::default().of(channel).max_message_bytes as usize;
+        let largest = limits.of(channel).max_message_bytes as usize;
         let messages = [1, largest, 2, 70_000].map(|length| Bytes::from_iter((0..length).map(|i| (i % 251) as u8)));
         for message in &messages {
             assert!(sender.network.send(receiver.id(), channel, message.clone()));
@@ -135,7 +176,7 @@ async fn each_channel_delivers_in_order_up_to_its_largest_message() {
             assert!(found_on == channel && found == message);
         }
     }
-    assert_eq!(sender.network.stats().dropped_messages, 3);
+    assert!(Channel::ALL.iter().all(|channel| sender.network.stats(*channel).dropped_messages == 1));
 }
 
 #[tokio::test]
@@ -158,7 +199,7 @@ async fn a_peer_that_restarts_unnoticed_is_connected_afresh() {
     for (stayer, restarter) in [(1, 2), (2, 1)] {
         let (relay, mut stayer) = (Relay::start().await, Peer::start(config(stayer, &[])));
         relay.point_at(Some(&stayer));
-        let mut old = Peer::start(config(restarter, &[BootNode { socket: relay.socket, peer: stayer.id() }]));
+        let mut old = Peer::start(config(restarter, &[BootNode { endpoint: relay.socket.into(), peer: stayer.id() }]));
         tokio::join!(stayer.greet(), old.greet());
         relay.point_at(None);
 
@@ -172,7 +213,9 @@ async fn a_peer_that_restarts_unnoticed_is_connected_afresh() {
 async fn an_idle_link_lasts_and_a_dead_one_is_replaced() {
     let (relay, mut a) = (Relay::start().await, Peer::start(config(1, &[])));
     relay.point_at(Some(&a));
-    let mut b = Peer::start(config(2, &[relay.address_of(1)]));
+    // Neither may learn of a way round the relay.
+    let joining = Joining { reserved_nodes: vec![relay.address_of(1)], reserved_only: true, ..Joining::default() };
+    let mut b = Peer::start(Config { joining, ..config(2, &[]) });
     tokio::join!(a.greet(), b.greet());
     tokio::join!(a.stays_quiet(SILENCE_TIMEOUT + QUIET), b.stays_quiet(SILENCE_TIMEOUT + QUIET));
 
@@ -200,10 +243,11 @@ async fn unhandled_blocks_fill_the_queues_and_votes_still_pass() {
         sleep(Duration::from_millis(1)).await;
     }
     assert!(queued < 300);
-    assert_eq!(sender.network.stats().dropped_messages, 300 - queued);
+    assert_eq!(sender.network.stats(Channel::Blocks).dropped_messages, 300 - queued);
 
     let held = [receiver.message().await, receiver.message().await];
     receiver.stays_quiet(QUIET).await;
+    assert!(receiver.network.stats(Channel::Blocks).incoming_bytes >= 180_000);
     assert!(sender.network.send(receiver.id(), Channel::Votes, "vote".into()));
     assert_eq!(receiver.message().await.1, "vote");
 
@@ -224,7 +268,7 @@ async fn an_oversized_message_ends_the_link_unread() {
 #[tokio::test]
 async fn a_full_node_turns_guests_away_but_not_its_boot_nodes() {
     let nowhere = Relay::start().await;
-    let limits = Limits { max_guests: 1, ..Limits::default() };
+    let limits = Limits { in_peers: 1, out_peers: 0, ..Limits::default() };
     let (mut host, guest) = linked(Config { limits, ..config(1, &[nowhere.address_of(4)]) }, config(2, &[])).await;
     let late = Peer::start(config(3, &[host.network.address()]));
     host.stays_quiet(QUIET).await;
@@ -247,7 +291,7 @@ async fn a_node_of_another_chain_or_with_another_key_gets_no_link() {
 #[test]
 fn a_port_that_another_node_listens_on_is_refused() {
     let first = Peer::start(config(1, &[]));
-    let taken = first.network.address().socket;
+    let taken = first.socket();
     let second = Network::start(Config { listen: taken, ..config(2, &[]) });
     assert!(matches!(second, Err(NetworkError::PortInUse(socket)) if socket == taken));
 }
