@@ -134,6 +134,11 @@ impl Envelope {
         peers::Input::Disconnected(peer).into()
     }
 
+    /// The operator has tied this node to `peers`. If it is a follower, it is the sentry of the validators among them.
+    pub fn reserved(peers: Vec<PeerId>) -> Self {
+        peers::Input::Reserved(peers).into()
+    }
+
     /// The answer to [`ExecutorRequest::Build`].
     pub fn block_built(claim: SlotClaim, block: Option<Block>) -> Self {
         leader::Input::BlockBuilt { slot: claim.slot, block }.into()
@@ -142,6 +147,12 @@ impl Envelope {
     /// The answer to [`ExecutorRequest::Check`]: whether the block `hash` is valid, or why not.
     pub fn block_checked(hash: Hash, verdict: Result<(), String>) -> Self {
         blocks::Input::BlockChecked { hash, verdict }.into()
+    }
+
+    /// Whether this shows the voter a vote under its own key, by which it would notice another copy of itself.
+    /// A simulated liar drops these.
+    pub fn shows_own_vote(&self) -> bool {
+        matches!(self, Self::Voter(VoterInput(voter::Input::OwnVoteSeen(_))))
     }
 }
 

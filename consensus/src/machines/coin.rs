@@ -128,8 +128,9 @@ impl CommonCoin {
         self.release(round);
         self.combine(round, out);
         let shares = self.held_shares(round);
-        // The asker's neighbours may be too few to make a coin, so they ask theirs.
-        if shares.len() < self.threshold() && self.chain.params().spread == Spread::Gossip {
+        // The asker's neighbours may be too few to make a coin, so they ask theirs. So do its sentries.
+        let passes_on = self.signer.is_none() || self.chain.params().spread == Spread::Gossip;
+        if shares.len() < self.threshold() && passes_on {
             self.want(round, out);
         }
         if !shares.is_empty() {

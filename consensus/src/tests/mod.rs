@@ -5,3 +5,4 @@ mod evidence;
 mod gate;
 mod kit;
 mod rules;
+mod sentries;

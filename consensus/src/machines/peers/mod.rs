@@ -2,6 +2,7 @@
 
 mod catch_up;
 mod recovery;
+mod sentry;
 mod spreading;
 mod table;
 
@@ -42,6 +43,7 @@ pub(crate) enum Received {
 pub(crate) enum Input {
     Connected(PeerId),
     Disconnected(PeerId),
+    Reserved(Vec<PeerId>),
     Received {
         peer: PeerId,
         message: Received,
@@ -85,6 +87,7 @@ pub struct PeerManager {
     signed: Vec<Signed>,
     recovery: Option<Recovery>,
     collecting: spreading::Collecting,
+    relayed: sentry::Relayed,
     progress: Progress,
     accepted: Height,
     committed: Height,
@@ -109,6 +112,7 @@ impl PeerManager {
             signed: vec![Signed::default(); chain.committee().size()],
             recovery: signer.map(|_| Recovery::default()),
             collecting: spreading::Collecting::default(),
+            relayed: sentry::Relayed::default(),
             progress: Progress::default(),
             accepted: committed,
             committed,
@@ -164,6 +168,7 @@ impl PeerManager {
             Received::Links { vote, links } => out.send(votes::Input::LinksReceived { vote, links }),
             Received::Block { header, body } => {
                 self.note_header(&header);
+                self.relay_block(now, peer, &header, &body, out);
                 out.send(blocks::Input::BlockReceived { peer, header, body });
             }
             Received::Headers(headers) => {
@@ -171,7 +176,10 @@ impl PeerManager {
                 out.send(blocks::Input::HeadersReceived { peer, headers });
             }
             Received::Proof(proof) => out.send(acceptance::Input::ProofReceived { peer, proof }),
-            Received::Shares { round, shares } => out.send(coin::Input::SharesReceived { round, shares }),
+            Received::Shares { round, shares } => {
+                self.relay_shares(peer, round, &shares, out);
+                out.send(coin::Input::SharesReceived { round, shares });
+            }
             Received::Signed { vote, header } => {
                 header.iter().for_each(|header| self.note_header(header));
                 self.receive_votes(peer, Delivery::Reply, Vec::from_iter(vote), out);
@@ -224,6 +232,7 @@ impl Machine for PeerManager {
         match input.0 {
             Input::Connected(peer) => self.greet(now, peer, out),
             Input::Disconnected(peer) => self.peers.disconnect(peer),
+            Input::Reserved(peers) => self.peers.reserve(peers),
             Input::Received { peer, message } => self.receive(now, peer, message, out),
             Input::Ask(ask) => out.transmit(self.peers.whom_to_ask(&ask), &Message::Request(ask.request)),
             Input::Announce(message) => out.transmit(self.audience(None), &message),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use runoff_primitives::{Block, Body, PeerId, Round};
+use runoff_primitives::{Block, Body, PeerId, Round, ValidatorIndex};
 
 use super::PeerManager;
 use crate::checked::{HeaderRef, VoteRef};
@@ -74,7 +74,9 @@ impl PeerManager {
         while waiting.collectors_tried < COLLECTORS {
             let collector = self.chain.committee().in_turn(waiting.round.0.wrapping_add(waiting.collectors_tried));
             let peers = Vec::from_iter(self.peers.of_validator(collector));
-            if Some(collector) == self.own_index() {
+            // Few votes would reach a collector behind sentries, so it leaves its turn to the next.
+            let is_reachable = self.peers.validator_count() + 1 >= self.chain.committee().quorum();
+            if Some(collector) == self.own_index() && is_reachable {
                 self.collecting.asked_for = self.collecting.asked_for.max(waiting.round);
                 break;
             } else if !peers.is_empty() {
@@ -101,6 +103,7 @@ impl PeerManager {
     }
 
     pub(super) fn pass_on_votes(&mut self, peer: PeerId, delivery: Delivery, votes: Vec<VoteRef>, out: &mut Outbox) {
+        self.relay_votes(peer, delivery, &votes, out);
         match (self.chain.params().spread, delivery) {
             (Spread::Gossip, Delivery::Fresh) => out.transmit_votes(&self.audience(Some(peer)), delivery, &votes),
             (Spread::Collect, Delivery::ToCollector) => {
@@ -138,12 +141,24 @@ impl PeerManager {
         if own.is_none() && self.chain.params().spread != Spread::Gossip {
             return;
         }
-        let leads = own.is_some_and(|own| self.chain.leader_rank(header.slot, own) == Some(0));
+        let (message, mut peers) = (self.announcement(header, body.clone(), own), self.audience(from));
+        if own.is_some() && matches!(message, Message::Headers(_)) {
+            // Those who want the body will ask this node's sentries for it.
+            let sentries =
+                Vec::from_iter(self.peers.reserved().filter(|peer| self.peers.validator_of(*peer).is_none()));
+            peers.retain(|peer| !sentries.contains(peer));
+            out.transmit(sentries, &Message::Block(Block { header: header.header.clone(), body }));
+        }
+        out.transmit(peers, &message);
+    }
+
+    /// How a block is made known by the validator `sender`, or on its behalf.
+    pub(super) fn announcement(&self, header: &HeaderRef, body: Body, sender: Option<ValidatorIndex>) -> Message {
+        let leads = sender.is_some_and(|sender| self.chain.leader_rank(header.slot, sender) == Some(0));
         let header = header.header.clone();
-        let message = match leads || body.bytes() <= SMALL_BODY_BYTES {
+        match leads || body.bytes() <= SMALL_BODY_BYTES {
             true => Message::Block(Block { header, body }),
             false => Message::Headers(vec![header]),
-        };
-        out.transmit(self.audience(from), &message);
+        }
     }
 }

@@ -40,12 +40,34 @@ pub(super) struct PeerTable {
     offset: usize,
     peers: BTreeMap<PeerId, Peer>,
     validators: BTreeSet<(ValidatorIndex, PeerId)>,
+    reserved: BTreeSet<PeerId>,
 }
 
 impl PeerTable {
     pub(super) fn new(committee: Committee, own_id: PeerId, own_index: Option<ValidatorIndex>) -> Self {
         let offset = own_index.map_or(usize::from(own_id.0[0]), ValidatorIndex::get);
-        Self { committee, own_index, offset, peers: BTreeMap::new(), validators: BTreeSet::new() }
+        Self {
+            committee,
+            own_index,
+            offset,
+            peers: BTreeMap::new(),
+            validators: BTreeSet::new(),
+            reserved: BTreeSet::new(),
+        }
+    }
+
+    pub(super) fn reserve(&mut self, peers: Vec<PeerId>) {
+        self.reserved = peers.into_iter().collect();
+    }
+
+    /// The connected peers that the operator has tied this node to.
+    pub(super) fn reserved(&self) -> impl Iterator<Item = PeerId> + '_ {
+        self.reserved.iter().copied().filter(|peer| self.contains(*peer))
+    }
+
+    /// How many peers are validators.
+    pub(super) fn validator_count(&self) -> usize {
+        self.validators.len()
     }
 
     pub(super) fn connect(&mut self, peer: PeerId) {
@@ -99,15 +121,17 @@ impl PeerTable {
         self.peers.iter().filter(|(_, peer)| is_follower(peer)).map(|(id, _)| *id).collect()
     }
 
-    /// Whom gossip goes to: every follower, and the validators 1, 2, 4 … places further round the ring of those
+    /// Whom gossip goes to: every follower and reserved peer, and the validators 1, 2, 4 … places further round the ring of those
     /// that are connected. A node with no more links than that uses them all.
     pub(super) fn neighbours(&self) -> Vec<PeerId> {
         let own = self.own_index.unwrap_or(self.committee.in_turn(self.offset as u64));
-        let (before, after): (Vec<_>, Vec<_>) = self.validators.iter().partition(|(validator, _)| *validator <= own);
+        let (before, after): (Vec<(ValidatorIndex, PeerId)>, Vec<_>) =
+            self.validators.iter().partition(|(validator, _)| *validator <= own);
         let few = self.validators.len() <= self.committee.size().ilog2() as usize + 1;
         let ring = after.into_iter().chain(before).enumerate();
-        let chosen = ring.filter(|(place, _)| few || (place + 1).is_power_of_two());
-        chosen.map(|(_, (_, peer)): (_, (ValidatorIndex, PeerId))| peer).chain(self.followers()).collect()
+        let chosen =
+            ring.filter(|(place, (_, peer))| few || (place + 1).is_power_of_two() || self.reserved.contains(peer));
+        chosen.map(|(_, (_, peer))| peer).chain(self.followers()).collect()
     }
 
     /// First the peer that should know, then one peer after another, returning to the first every other time.

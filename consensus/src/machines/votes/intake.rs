@@ -10,7 +10,7 @@ use crate::checked::VoteRef;
 use crate::machines::{coin, peers};
 use crate::record::LinkedVote;
 use crate::wire::{Delivery, VoteId, links_digest};
-use crate::{BitSet, Outbox, Spread, Usage};
+use crate::{BitSet, Outbox, Usage};
 
 /// Unasked opening votes of one voter in one round. The second is the proof of an offence.
 const OPENINGS_PER_SEAT: usize = 2;
@@ -58,7 +58,7 @@ impl VoteGraph {
             taken.push(vote);
         }
         let rounds = BTreeSet::from_iter(taken.iter().map(|vote| vote.round));
-        if !taken.is_empty() && self.chain.params().spread != Spread::Mesh {
+        if !taken.is_empty() {
             out.send(peers::Input::VotesTaken { peer, delivery, votes: taken });
         }
         self.advance(&rounds, out);
