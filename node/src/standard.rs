@@ -4,14 +4,14 @@ use runoff_assets::Assets;
 use runoff_balances::Balances;
 use runoff_multisig::Multisig;
 use runoff_offences::Offences;
-use runoff_runtime::{RuntimeBuilder, Runtimes};
+use runoff_runtime::{PalletRuntime, RuntimeBuilder};
 use runoff_sudo::Sudo;
 use runoff_system::System;
 use runoff_timestamp::Timestamp;
 use runoff_transaction_payment::TransactionPayment;
 use runoff_utility::Utility;
 
-pub(crate) fn runtimes() -> Runtimes {
+pub(crate) fn runtime() -> PalletRuntime {
     RuntimeBuilder::new::<System>("runoff", 1)
         .with::<Timestamp>(1)
         .with::<Balances>(2)
@@ -22,5 +22,4 @@ pub(crate) fn runtimes() -> Runtimes {
         .with::<Multisig>(7)
         .with::<Offences>(8)
         .build()
-        .into()
 }
