@@ -29,7 +29,8 @@ impl Bloom {
         self.0.len() == Self::bytes_for(entries)
     }
 
-    pub(crate) fn may_contain(&self, hash: &Hash) -> bool {
+    /// False only if `hash` is not among them.
+    pub fn may_contain(&self, hash: &Hash) -> bool {
         !self.0.is_empty() && probes(hash, self.0.len()).all(|bit| self.0[bit / 8] >> (bit % 8) & 1 == 1)
     }
 }
