@@ -26,7 +26,8 @@ impl RuntimeBuilder {
             transaction_version: 1,
             state_version: 1,
         };
-        Self(Table { version, system: SystemEntry::of::<S>(), pallets: vec![Entry::of::<S>(0)], settings: Vec::new() })
+        let (system, pallets) = (SystemEntry::of::<S>(), vec![Entry::of::<S>(0)]);
+        Self(Table { version, system, pallets, settings: Vec::new(), migration: |_, _| Ok(()) })
     }
 
     /// Adds the pallet `P`. Its index is the first byte of its calls and events, and must stay once a chain is live.
@@ -48,6 +49,12 @@ impl RuntimeBuilder {
     /// Raises the transaction version from 1, to say that some encoded call has changed its meaning.
     pub fn transaction_version(mut self, version: u32) -> Self {
         self.0.version.transaction_version = version;
+        self
+    }
+
+    /// Has `migration` run once when a chain is upgraded to this version, before anything else in its first block.
+    pub fn migration(mut self, migration: crate::Migration) -> Self {
+        self.0.migration = migration;
         self
     }
 

@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
 use crate::interface::Code;
-use crate::table::Table;
+use crate::table::{Entry, Table};
 use crate::{CODE_KEY, Context, GenesisError, ValidatorKey, guard, names};
 
 /// One pallet's part of the `genesis` section. If the spec leaves it out, it is `{}`.
@@ -30,6 +30,11 @@ impl Section<'_> {
             Some(field) => Err(self.error(field.replace(".?", ""), "unknown field")),
             None => parsed.map_err(|error| self.error(error.path(), error.inner())),
         }
+    }
+
+    /// Whether the spec leaves it out, or gives it as `{}`.
+    pub fn is_empty(self) -> bool {
+        self.json.as_object().is_some_and(|fields| fields.is_empty())
     }
 
     /// An error about `field`, which may be a path such as `balances[2]`.
@@ -60,29 +65,47 @@ impl<'de> Deserialize<'de> for Amount {
     }
 }
 
+/// A pallet's `genesis` or `relaunch`.
+pub(crate) type ReadSection = fn(&mut Context, Section<'_>) -> Result<(), GenesisError>;
+
 pub(crate) fn build(table: &Arc<Table>, json: &Value, validators: &[ValidatorKey]) -> Result<Changes, GenesisError> {
-    let error = |path: &str, problem: String| GenesisError { path: format!("genesis{path}"), problem };
-    let sections = json.as_object().ok_or_else(|| error("", "expected an object with a key for each pallet".into()))?;
-    let names = Vec::from_iter(table.pallets.iter().map(|pallet| names::section(pallet.name)));
-    if let Some(unknown) = sections.keys().find(|key| !names.contains(key)) {
-        return Err(error(&format!(".{unknown}"), format!("no such pallet; this runtime has {}", names.join(", "))));
-    }
-    let empty = Value::Object(Default::default());
     let built = guard::enter(table, || {
         let mut ctx = Context::genesis(table, validators);
         ctx.overlay.write(CODE_KEY.to_vec(), Some(Code::of(&table.version).encode()));
-        for (pallet, name) in table.pallets.iter().zip(&names) {
-            let section = Section { name, json: sections.get(name).unwrap_or(&empty) };
-            if !section.json.is_object() {
-                return Err(section.error("", "expected an object"));
-            }
-            guard::pallet_code(|| Ok((pallet.genesis)(&mut ctx, section)))
-                .map_err(|panic| section.error("", panic))??;
-            ctx.overlay.forget_journal();
-        }
+        run_sections(&mut ctx, json, |pallet| pallet.genesis)?;
         let (_, mut changes) = ctx.overlay.into_parts();
         changes.retain(|_, value| value.is_some());
         Ok(changes)
     });
-    built.map_err(|fault| error("", fault.to_string()))?
+    built.map_err(whole_error)?
+}
+
+/// Gives each pallet its section of `json`.
+pub(crate) fn run_sections(
+    ctx: &mut Context,
+    json: &Value,
+    hook: fn(&Entry) -> ReadSection,
+) -> Result<(), GenesisError> {
+    let sections = json.as_object().ok_or_else(|| whole_error("expected an object with a key for each pallet"))?;
+    let table = ctx.table.clone();
+    let names = Vec::from_iter(table.pallets.iter().map(|pallet| names::section(pallet.name)));
+    if let Some((name, json)) = sections.iter().find(|(key, _)| !names.contains(key)) {
+        let problem = format!("no such pallet; this runtime has {}", names.join(", "));
+        return Err(Section { name, json }.error("", problem));
+    }
+    let empty = Value::Object(Default::default());
+    for (pallet, name) in table.pallets.iter().zip(&names) {
+        let section = Section { name, json: sections.get(name).unwrap_or(&empty) };
+        if !section.json.is_object() {
+            return Err(section.error("", "expected an object"));
+        }
+        guard::pallet_code(|| Ok(hook(pallet)(ctx, section))).map_err(|panic| section.error("", panic))??;
+        ctx.overlay.forget_journal();
+    }
+    Ok(())
+}
+
+/// An error about the `genesis` section as a whole.
+pub(crate) fn whole_error(problem: impl fmt::Display) -> GenesisError {
+    GenesisError { path: "genesis".into(), problem: problem.to_string() }
 }

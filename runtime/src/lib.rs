@@ -55,8 +55,10 @@ mod metadata;
 mod names;
 mod pallet;
 mod pallet_runtime;
+mod relaunch;
 mod storage;
 mod table;
+mod upgrade;
 mod weight;
 
 pub use builder::RuntimeBuilder;
@@ -77,6 +79,7 @@ pub use pallet::{BlockLimits, Never, Pallet, SystemPallet};
 pub use pallet_runtime::PalletRuntime;
 pub use runoff_primitives as primitives;
 pub use storage::{Absent, DoubleMap, FastHashed, Hashed, KeyLayout, Map, OrDefault, OrNone, Sorted, Storable, Value};
+pub use upgrade::{Migration, Upgrade};
 pub use weight::{DispatchClass, DispatchInfo, Pays, Weight};
 
 /// What a pallet needs: `use runoff_runtime::prelude::*`.

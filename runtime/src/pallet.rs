@@ -70,6 +70,19 @@ pub trait Pallet: Declared + Sized {
         section.parse().map(|Nothing {}| ())
     }
 
+    /// Takes the place of [`Self::genesis`] when a new chain starts from an exported state. `ctx.height()` is that of
+    /// the exported block, and `ctx.validators()` are the new ones. The new chain counts from 0 again, so a pallet that
+    /// stores heights, block hashes or validators' places must rewrite them here. All else carries over by itself.
+    fn relaunch(ctx: &mut Context, section: Section<'_>) -> Result<(), GenesisError> {
+        let problem = "in a relaunch this pallet keeps its exported state, so leave its section out";
+        if section.is_empty() { Ok(()) } else { Err(section.error("", problem)) }
+    }
+
+    /// What in a chain's first state is allowed, but would endanger a live chain. `spec check` shows it as a warning.
+    fn review(ctx: &Context) -> Option<String> {
+        None
+    }
+
     /// The pallet's section in the spec of a development chain.
     fn development_genesis(development: &Development) -> Option<serde_json::Value> {
         None
@@ -114,6 +127,9 @@ pub trait SystemPallet: Pallet {
 
     /// What a block may hold. It is read once, at the block's start.
     fn limits(ctx: &Context) -> BlockLimits;
+
+    /// The change of runtime that is scheduled.
+    fn pending_upgrade(ctx: &Context) -> Option<crate::Upgrade>;
 
     /// Emits the last event of a transaction.
     fn note_outcome(ctx: &mut Context, info: DispatchInfo, outcome: Result<(), DispatchError>);

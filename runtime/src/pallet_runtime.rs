@@ -69,7 +69,12 @@ impl PalletRuntime {
 
     /// Runs `work` on the state after a block. What it writes is thrown away.
     pub fn inspect<T>(&self, at: At<'_>, work: impl FnOnce(&mut Context) -> T) -> Result<T, Fault> {
-        guard::enter(&self.table, || work(&mut Context::at(&self.table, at)))
+        let inspected = guard::enter(&self.table, || {
+            let mut ctx = Context::at(&self.table, at);
+            // For one block, the state names this version and is still in the shape of the last.
+            ctx.migrate_if_due().map(|()| work(&mut ctx))
+        });
+        inspected?.map_err(|failure| Fault::ForeignState(failure.to_string()))
     }
 
     /// Makes a block in which `work` takes the place of transactions. Only a test can use it: no node would find it
@@ -97,7 +102,7 @@ impl PalletRuntime {
     ) -> Result<Result<T, Refusal>, Fault> {
         guard::enter(&self.table, || match Execution::start(&self.table, at, claim_of(at.header)) {
             Ok(mut execution) => Ok(work(&mut execution)),
-            Err(rejection) => Err(Refusal::NotAdmitted(format!("no block can start, as {rejection}"))),
+            Err(rejection) => Err(Refusal::NotAdmitted(format!("no block can start: {rejection}"))),
         })
     }
 
@@ -131,6 +136,14 @@ impl Runtime for PalletRuntime {
         genesis::build(&self.table, section, validators)
     }
 
+    fn relaunch(&self, exported: At<'_>, sections: &Value) -> Result<Changes, GenesisError> {
+        crate::relaunch::changes(&self.table, exported, sections)
+    }
+
+    fn review(&self, genesis: At<'_>) -> Result<Vec<GenesisError>, Fault> {
+        crate::relaunch::review(&self.table, genesis)
+    }
+
     fn validate(&self, at: At<'_>, extrinsics: &[Extrinsic]) -> Result<Vec<Result<Validity, Refusal>>, Fault> {
         let verdicts = self.before_next_block(at, |block| block.validate(extrinsics))?;
         Ok(verdicts.unwrap_or_else(|refusal| vec![Err(refusal); extrinsics.len()]))
@@ -146,6 +159,18 @@ impl Runtime for PalletRuntime {
 
     fn nonce(&self, at: At<'_>, account: &AccountId) -> Result<u32, Fault> {
         self.inspect(at, |ctx| (self.table.system.nonce)(ctx, account))
+    }
+
+    fn pending_upgrade(&self, at: At<'_>) -> Result<Option<crate::Upgrade>, Fault> {
+        guard::enter(&self.table, || (self.table.system.pending_upgrade)(&Context::at(&self.table, at)))
+    }
+
+    fn rehearse_hand_over(&self, parent: At<'_>, claim: SlotClaim, spec_version: u32) -> Result<Built, BlockError> {
+        let hand_over = |ctx: &mut Context| {
+            ctx.hand_over_to(spec_version);
+            Ok(())
+        };
+        Ok(self.rehearse(parent, claim, hand_over)?.1)
     }
 
     fn call(&self, at: At<'_>, name: &str, input: &[u8]) -> Result<Vec<u8>, ApiError> {

@@ -8,10 +8,10 @@ use scale_info::{MetaType, TypeDef, Variant, meta_type};
 
 use crate::call::CallReader;
 use crate::declare::Setting;
+use crate::genesis::ReadSection;
 use crate::{
     ArithmeticError, BlockLimits, Context, Declarations, Development, DispatchError, DispatchInfo, Failure, Functions,
-    GenesisError, ModuleError, Pallet, PalletError, Result, Section, SystemPallet, TransactionInfo, TransactionalError,
-    Version, Weight,
+    ModuleError, Pallet, PalletError, Result, SystemPallet, TransactionInfo, TransactionalError, Version, Weight,
 };
 
 pub(crate) struct Table {
@@ -20,6 +20,7 @@ pub(crate) struct Table {
     /// In the order listed, the system pallet first.
     pub(crate) pallets: Vec<Entry>,
     pub(crate) settings: Vec<Setting>,
+    pub(crate) migration: crate::Migration,
 }
 
 impl Table {
@@ -74,7 +75,9 @@ pub(crate) struct Entry {
     pub(crate) admit: fn(&mut Context, &TransactionInfo) -> Result<u128>,
     pub(crate) start_block: fn(&mut Context) -> Result,
     pub(crate) end_block: fn(&mut Context) -> Result,
-    pub(crate) genesis: fn(&mut Context, Section<'_>) -> Result<(), GenesisError>,
+    pub(crate) genesis: ReadSection,
+    pub(crate) relaunch: ReadSection,
+    pub(crate) review: fn(&Context) -> Option<String>,
     pub(crate) development_genesis: fn(&Development) -> Option<serde_json::Value>,
     pub(crate) report_offence: fn(&[u8]) -> Option<Vec<u8>>,
 }
@@ -107,6 +110,8 @@ impl Entry {
             start_block: P::start_block,
             end_block: P::end_block,
             genesis: P::genesis,
+            relaunch: P::relaunch,
+            review: P::review,
             development_genesis: P::development_genesis,
             report_offence: |proof| P::report_offence(proof).map(|call| call.encode()),
         }
@@ -128,6 +133,7 @@ pub(crate) struct SystemEntry {
     pub(crate) set_nonce: fn(&mut Context, &AccountId, u32),
     pub(crate) block_hash: fn(&Context, u64) -> Option<Hash>,
     pub(crate) limits: fn(&Context) -> BlockLimits,
+    pub(crate) pending_upgrade: fn(&Context) -> Option<crate::Upgrade>,
     pub(crate) note_outcome: fn(&mut Context, DispatchInfo, Result<(), DispatchError>),
     pub(crate) show_version: fn(Version) -> Setting,
 }
@@ -139,6 +145,7 @@ impl SystemEntry {
             set_nonce: S::set_nonce,
             block_hash: S::block_hash,
             limits: S::limits,
+            pending_upgrade: S::pending_upgrade,
             note_outcome: S::note_outcome,
             show_version: |version| S::version().setting(version),
         }

@@ -18,6 +18,8 @@
 
 mod holdings;
 mod interface;
+#[cfg(test)]
+mod tests;
 
 pub use interface::{
     AccountStatus, AssetAccount, AssetDetails, AssetId, AssetMetadata, AssetStatus, Call, Error, Event,

@@ -148,6 +148,10 @@ impl Pallet for Balances {
         Ok(())
     }
 
+    fn review(ctx: &Context) -> Option<String> {
+        (Self::total_issuance(ctx) == 0).then(|| "no account has a balance, so nobody can pay a fee".into())
+    }
+
     fn development_genesis(development: &Development) -> Option<Json> {
         let balances = development.accounts.iter().map(|who| (who, Amount(DEVELOPMENT_BALANCE)));
         Some(json!({ "balances": Vec::from_iter(balances) }))

@@ -14,6 +14,8 @@
 #![allow(missing_docs, reason = "a variant's doc comment explains its fields")]
 
 mod approval;
+#[cfg(test)]
+mod tests;
 
 use approval::Group;
 use runoff_balances::Balances;
@@ -174,6 +176,14 @@ impl Pallet for Multisig {
                 Group::of_sender(ctx, other_signatories, threshold)?.cancel(ctx, timepoint, call_hash)
             }
         }
+    }
+
+    /// Open operations stay open. Their timepoint becomes one that no operation of the new chain can have.
+    fn relaunch(ctx: &mut Context, section: Section<'_>) -> Result<(), GenesisError> {
+        for ((multisig, call_hash), pending) in Vec::from_iter(MULTISIGS.iter(ctx)) {
+            MULTISIGS.set(ctx, &multisig, &call_hash, &Pending { when: Timepoint { height: 0, index: 0 }, ..pending });
+        }
+        if section.is_empty() { Ok(()) } else { Err(section.error("", "this pallet takes no section")) }
     }
 
     fn weight(call: &Call) -> Weight {

@@ -180,6 +180,26 @@ impl Pallet for Offences {
         Ok(())
     }
 
+    /// Bonds and reports are by place in the old spec. The bonds go back to their owners, and the section sets new ones.
+    fn relaunch(ctx: &mut Context, section: Section<'_>) -> Result<(), GenesisError> {
+        for (validator, Bond { account, amount }) in Vec::from_iter(BONDS.iter(ctx)) {
+            BONDS.remove(ctx, &validator);
+            Balances::unreserve(ctx, &account, amount).map_err(|failure| section.error("", failure))?;
+        }
+        for (validator, _) in Vec::from_iter(REPORTS.iter(ctx)) {
+            REPORTS.remove(ctx, &validator);
+        }
+        Self::genesis(ctx, section)
+    }
+
+    fn review(ctx: &Context) -> Option<String> {
+        let validators = ctx.validators().len();
+        let bonded = BONDS.iter(ctx).filter(|(_, bond)| bond.amount > 0).count();
+        (bonded < validators).then(|| {
+            format!("{bonded} of {validators} validators have bonds, and one without loses nothing by signing twice")
+        })
+    }
+
     fn development_genesis(development: &Development) -> Option<Json> {
         let amount = Amount(DEVELOPMENT_BALANCE / 1_000);
         let bond = |(validator, key): (u16, &[u8; 32])| GenesisBond { validator, account: AccountId(*key), amount };

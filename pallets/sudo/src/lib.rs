@@ -13,6 +13,9 @@
 //! ```
 #![allow(missing_docs, reason = "a variant's doc comment explains its fields")]
 
+#[cfg(test)]
+mod tests;
+
 use runoff_runtime::prelude::*;
 
 pallet! {
@@ -111,6 +114,14 @@ impl Pallet for Sudo {
             KEY.set(ctx, &key);
         }
         Ok(())
+    }
+
+    fn relaunch(ctx: &mut Context, section: Section<'_>) -> Result<(), GenesisError> {
+        Self::genesis(ctx, section)
+    }
+
+    fn review(ctx: &Context) -> Option<String> {
+        KEY.get(ctx).is_none().then(|| "there is no key, so nobody can use it to schedule an upgrade".into())
     }
 
     fn development_genesis(development: &Development) -> Option<Json> {

@@ -17,7 +17,7 @@
 
 use runoff_runtime::prelude::*;
 use runoff_runtime::primitives::{DEFAULT_SS58_PREFIX, Digest, blake2_256};
-use runoff_runtime::{BlockLimits, DispatchInfo, FastHashed, StoredEvents, SystemPallet, Version};
+use runoff_runtime::{BlockLimits, DispatchInfo, FastHashed, StoredEvents, SystemPallet, Upgrade, Version};
 
 pallet! {
     /// Accounts, nonces, events, block hashes and block limits.
@@ -36,6 +36,8 @@ pallet! {
     static EVENTS: Value<StoredEvents>;
     /// What a block's transactions may add up to.
     static LIMITS: Value<BlockLimits>;
+    /// The change of runtime that root has scheduled.
+    static PENDING_UPGRADE: Value<Upgrade, OrNone>;
     /// The runtime's version.
     static VERSION: Constant<Version> = Version::default();
     /// How many recent block hashes are kept, and so the longest era of a transaction.
@@ -83,6 +85,13 @@ pub enum Call {
     /// Root only: sets what a block may hold, from the next block on.
     #[codec(index = 32)]
     SetBlockLimits { limits: BlockLimits },
+    /// Root only: has the runtime `spec_version` execute the block at `height` and those after it. It replaces any
+    /// upgrade that is scheduled. Nodes whose binary lacks that version halt before that block.
+    #[codec(index = 33)]
+    ScheduleUpgrade { spec_version: u32, height: u64 },
+    /// Root only: calls off the scheduled upgrade.
+    #[codec(index = 34)]
+    CancelUpgrade,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
@@ -93,6 +102,9 @@ pub enum Event {
     /// A transaction's call failed.
     #[codec(index = 1)]
     ExtrinsicFailed { dispatch_error: DispatchError, dispatch_info: DispatchInfo },
+    /// Another version of the runtime executes the next block.
+    #[codec(index = 2)]
+    CodeUpdated,
     /// An account that had no balance now has one.
     #[codec(index = 3)]
     NewAccount { account: AccountId },
@@ -105,6 +117,12 @@ pub enum Event {
     /// The block limits changed.
     #[codec(index = 32)]
     BlockLimitsSet { limits: BlockLimits },
+    /// An upgrade was scheduled.
+    #[codec(index = 33)]
+    UpgradeScheduled { spec_version: u32, height: u64 },
+    /// The scheduled upgrade was called off.
+    #[codec(index = 34)]
+    UpgradeCancelled,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, TypeInfo)]
@@ -113,6 +131,12 @@ pub enum Error {
     WeightLimitOutOfRange,
     /// A block must be able to hold 16,384 bytes.
     ByteLimitTooLow,
+    /// An upgrade must be to a higher version than the one that runs.
+    SpecVersionNeedsToIncrease,
+    /// An upgrade must be for a height above this block's.
+    UpgradeHeightPassed,
+    /// No upgrade is scheduled.
+    NoUpgradeScheduled,
 }
 
 #[derive(serde::Deserialize)]
@@ -172,6 +196,19 @@ impl Pallet for System {
                 Self::set_limits(ctx, limits)?;
                 Self::emit(ctx, Event::BlockLimitsSet { limits });
             }
+            Call::ScheduleUpgrade { spec_version, height } => {
+                ctx.require_root()?;
+                ensure(spec_version > ctx.spec_version(), Error::SpecVersionNeedsToIncrease)?;
+                ensure(height > ctx.height(), Error::UpgradeHeightPassed)?;
+                PENDING_UPGRADE.set(ctx, &Upgrade { spec_version, height });
+                Self::emit(ctx, Event::UpgradeScheduled { spec_version, height });
+            }
+            Call::CancelUpgrade => {
+                ctx.require_root()?;
+                ensure(PENDING_UPGRADE.get(ctx).is_some(), Error::NoUpgradeScheduled)?;
+                PENDING_UPGRADE.remove(ctx);
+                Self::emit(ctx, Event::UpgradeCancelled);
+            }
         }
         Ok(())
     }
@@ -181,7 +218,7 @@ impl Pallet for System {
             Call::Remark { remark } | Call::RemarkWithEvent { remark } => {
                 Weight::from_micros(10) + Weight::from_nanos(20).times(remark.len() as u64)
             }
-            Call::SetBlockLimits { .. } => Weight::from_micros(20),
+            Call::SetBlockLimits { .. } | Call::ScheduleUpgrade { .. } | Call::CancelUpgrade => Weight::from_micros(20),
         }
     }
 
@@ -190,7 +227,7 @@ impl Pallet for System {
         let parent = height.saturating_sub(1);
         NUMBER.set(ctx, &height);
         PARENT_HASH.set(ctx, &parent_hash);
-        DIGEST.set(ctx, &Digest { logs: vec![ctx.claim().into()] });
+        DIGEST.set(ctx, &ctx.digest());
         BLOCK_HASH.set(ctx, &parent, &parent_hash);
         if let Some(expired @ 1..) = parent.checked_sub(BLOCK_HASH_COUNT.get(ctx).into()) {
             BLOCK_HASH.remove(ctx, &expired);
@@ -199,12 +236,31 @@ impl Pallet for System {
     }
 
     fn end_block(ctx: &mut Context) -> Result {
+        if let Some(upgrade) = PENDING_UPGRADE.get(ctx).filter(|due| due.height.saturating_sub(1) == ctx.height()) {
+            PENDING_UPGRADE.remove(ctx);
+            ctx.hand_over_to(upgrade.spec_version);
+            DIGEST.set(ctx, &ctx.digest());
+            Self::emit(ctx, Event::CodeUpdated);
+        }
         EVENTS.set(ctx, &ctx.events().to_stored());
         Ok(())
     }
 
+    /// Forgets the old chain's blocks and any upgrade that it had scheduled. Nonces stay.
+    fn relaunch(ctx: &mut Context, section: Section<'_>) -> Result<(), GenesisError> {
+        for (height, _) in Vec::from_iter(BLOCK_HASH.iter(ctx)) {
+            BLOCK_HASH.remove(ctx, &height);
+        }
+        NUMBER.remove(ctx);
+        PARENT_HASH.remove(ctx);
+        DIGEST.remove(ctx);
+        EVENTS.remove(ctx);
+        PENDING_UPGRADE.remove(ctx);
+        Self::genesis(ctx, section)
+    }
+
     fn genesis(ctx: &mut Context, section: Section<'_>) -> Result<(), GenesisError> {
-        let (Genesis { block_weight_ms, block_bytes }, usual) = (section.parse()?, BlockLimits::default());
+        let (Genesis { block_weight_ms, block_bytes }, usual) = (section.parse()?, LIMITS.get(ctx));
         let weight = block_weight_ms.map_or(usual.weight, Weight::from_millis);
         Self::set_limits(ctx, BlockLimits { weight, bytes: block_bytes.unwrap_or(usual.bytes) }).map_err(|failure| {
             section
@@ -232,6 +288,10 @@ impl SystemPallet for System {
 
     fn limits(ctx: &Context) -> BlockLimits {
         LIMITS.get(ctx)
+    }
+
+    fn pending_upgrade(ctx: &Context) -> Option<Upgrade> {
+        PENDING_UPGRADE.get(ctx)
     }
 
     fn note_outcome(ctx: &mut Context, dispatch_info: DispatchInfo, outcome: Result<(), DispatchError>) {

@@ -14,10 +14,16 @@
 #![deny(clippy::arithmetic_side_effects)]
 #![allow(missing_docs, reason = "a variant's doc comment explains its fields")]
 
+#[cfg(test)]
+mod tests;
+
 use runoff_balances::Balances;
 use runoff_runtime::DispatchClass;
 use runoff_runtime::prelude::*;
 use serde::{Deserialize, Serialize};
+
+/// A sender and a signature alone take nearly this many.
+const SMALL_TRANSACTION_BYTES: usize = 100;
 
 pallet! {
     /// Fees and tips.
@@ -121,6 +127,16 @@ impl Pallet for TransactionPayment {
         let Genesis { base_fee, byte_fee, microsecond_fee } = section.parse()?;
         RATES.set(ctx, &FeeRates { base: base_fee.0, per_byte: byte_fee.0, per_microsecond: microsecond_fee.0 });
         Ok(())
+    }
+
+    fn review(ctx: &Context) -> Option<String> {
+        match RATES.get(ctx).fee(SMALL_TRANSACTION_BYTES, runoff_runtime::BASE_WEIGHT) {
+            0 => Some("transactions are free, so anyone can fill every block and the disk".into()),
+            fee if (1..=fee).contains(&Balances::total_issuance(ctx)) => {
+                Some(format!("a transaction costs at least {fee}, and all accounts together hold no more"))
+            }
+            _ => None,
+        }
     }
 
     fn development_genesis(_: &Development) -> Option<Json> {

@@ -16,6 +16,9 @@
 //! ```
 #![allow(missing_docs, reason = "a variant's doc comment explains its fields")]
 
+#[cfg(test)]
+mod tests;
+
 use runoff_runtime::prelude::*;
 
 pallet! {

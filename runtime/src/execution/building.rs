@@ -53,7 +53,10 @@ fn sift(mut execution: Execution, candidates: &[Extrinsic]) -> Result<Built, Inv
     for extrinsic in candidates {
         match execution.verify_one(extrinsic).and_then(|transaction| execution.apply(&transaction, true).map(drop)) {
             Ok(()) => kept.push(extrinsic.clone()),
-            Err(refusal) => left_out.push((extrinsic.hash(), refusal)),
+            Err(refusal) => {
+                execution.ctx.chain.spoilers().insert(extrinsic.hash());
+                left_out.push((extrinsic.hash(), refusal));
+            }
         }
     }
     let body = Body::from(kept);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 pub(crate) use building::Builder;
 use parity_scale_codec::Encode;
-use runoff_primitives::{Body, Digest, Extrinsic, Hash, Header, Height, SigningContext, SlotClaim, sha256, twox_128};
+use runoff_primitives::{Body, Extrinsic, Hash, Header, Height, SigningContext, SlotClaim, sha256, twox_128};
 use runoff_state::Changes;
 pub use transaction::{BASE_WEIGHT, TransactionInfo};
 use transaction::{Unverified, Verified};
@@ -32,6 +32,7 @@ impl Execution {
     /// Starts a child of `parent`, and runs the pallets' first hooks.
     pub(crate) fn start(table: &Arc<Table>, parent: At<'_>, claim: SlotClaim) -> Result<Self, InvalidBlock> {
         let mut ctx = Context::after(table, parent, claim);
+        ctx.migrate_if_due()?;
         run_hooks(&mut ctx, table.pallets.iter(), |pallet| pallet.start_block)?;
         let mut limits = (table.system.limits)(&ctx);
         limits.bytes = limits.bytes.min(parent.chain.max_block_bytes());
@@ -112,15 +113,20 @@ impl Execution {
     /// Judges each transaction for the pool, as the block's first.
     pub(crate) fn validate(&mut self, extrinsics: &[Extrinsic]) -> Vec<Result<Validity, Refusal>> {
         let verified = self.verify(extrinsics);
-        let mut judge = |transaction: Verified| {
+        let mut judge = |extrinsic: &Extrinsic, transaction: Verified| {
             let (source, mark) = (self.source(&transaction)?, self.ctx.mark());
-            let fee = self.admit(&transaction.info, source);
+            // Nobody pays for this check, so a call is run only if it has spoilt a block and may never fit one.
+            let fee = if self.ctx.chain.spoilers().contains(&extrinsic.hash()) {
+                self.run(&transaction.info, source).and_then(|receipt| self.try_ending().map(|()| receipt.fee))
+            } else {
+                self.admit(&transaction.info, source)
+            };
             self.ctx.roll_back(mark);
             let death = transaction.signed.and_then(|(_, terms)| terms.era.death(self.height()));
             let (tip, weight) = (transaction.info.tip, transaction.info.weight());
             Ok(Validity { source, fee: fee?, tip, valid_until: death.map(|death| death.minus(1)), weight })
         };
-        verified.into_iter().map(|transaction| transaction.and_then(&mut judge)).collect()
+        extrinsics.iter().zip(verified).map(|(extrinsic, transaction)| judge(extrinsic, transaction?)).collect()
     }
 
     /// Executes the block's next transaction, or refuses it and changes nothing.
@@ -163,7 +169,8 @@ impl Execution {
 
     fn try_ending(&mut self) -> Result<(), Refusal> {
         let mark = self.ctx.mark();
-        let ending = self.end();
+        // The system pallet only stores the events, which would copy them all for each transaction.
+        let ending = self.end(1);
         self.ctx.roll_back(mark);
         ending.map_err(|rejection| {
             let reason = rejection.to_string();
@@ -171,18 +178,18 @@ impl Execution {
         })
     }
 
-    fn end(&mut self) -> Result<(), InvalidBlock> {
+    /// Runs the last hooks of the pallets from the `first` on.
+    fn end(&mut self, first: usize) -> Result<(), InvalidBlock> {
         (self.ctx.phase, self.ctx.origin) = (Phase::Finalization, Origin::Unsigned);
-        run_hooks(&mut self.ctx, self.table.pallets.iter().rev(), |pallet| pallet.end_block)
+        run_hooks(&mut self.ctx, self.table.pallets[first..].iter().rev(), |pallet| pallet.end_block)
     }
 
     /// Runs the pallets' last hooks, and gives the header that the block must have.
     pub(crate) fn finish(mut self, body: &Body) -> Result<(Header, Executed), InvalidBlock> {
-        self.end()?;
-        let (parent_hash, number, claim) = (self.ctx.parent_hash(), self.height(), self.ctx.claim());
+        self.end(0)?;
+        let (parent_hash, number, digest) = (self.ctx.parent_hash(), self.height(), self.ctx.digest());
         let (parent, changes) = self.ctx.overlay.into_parts();
         let state = guard::readable(parent.apply(&changes));
-        let digest = Digest { logs: vec![claim.into()] };
         let header = Header { parent_hash, number, state_root: state.root(), extrinsics_root: body.root(), digest };
         Ok((header, Executed { state, changes, events: self.ctx.events, receipts: self.receipts }))
     }

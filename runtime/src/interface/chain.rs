@@ -21,13 +21,15 @@ struct Shared {
     genesis_hash: Hash,
     validators: Vec<ValidatorKey>,
     max_block_bytes: u32,
-    verified: Mutex<Verified>,
+    verified: Recent,
+    spoilers: Recent,
 }
 
 impl Chain {
     /// A chain whose blocks hold at most `max_block_bytes` of transactions.
     pub fn new(genesis_hash: Hash, validators: Vec<ValidatorKey>, max_block_bytes: u32) -> Self {
-        Self(Arc::new(Shared { genesis_hash, validators, max_block_bytes, verified: Mutex::default() }))
+        let (verified, spoilers) = (Recent::keeping(110_000), Recent::keeping(10_000));
+        Self(Arc::new(Shared { genesis_hash, validators, max_block_bytes, verified, spoilers }))
     }
 
     /// The hash of block 0.
@@ -45,8 +47,14 @@ impl Chain {
         self.0.max_block_bytes
     }
 
-    pub(crate) fn verified(&self) -> MutexGuard<'_, Verified> {
-        self.0.verified.lock().unwrap_or_else(PoisonError::into_inner)
+    /// Fingerprints of good signatures, each with all that it signs: under 9 MB. Forgetting one costs a second check.
+    pub(crate) fn verified(&self) -> &Recent {
+        &self.0.verified
+    }
+
+    /// Transactions that made a pallet reject a block that this node was building.
+    pub(crate) fn spoilers(&self) -> &Recent {
+        &self.0.spoilers
     }
 }
 
@@ -56,27 +64,34 @@ impl fmt::Debug for Chain {
     }
 }
 
-/// Fingerprints of good signatures, each with all that it signs. Forgetting one costs only a second check.
-#[derive(Default)]
-pub(crate) struct Verified {
-    recent: HashSet<Hash>,
-    older: HashSet<Hash>,
+/// A set of hashes that forgets the oldest.
+pub(crate) struct Recent {
+    at_least: usize,
+    /// The newer generation, then the older.
+    generations: Mutex<[HashSet<Hash>; 2]>,
 }
 
-impl Verified {
-    /// At least this many are remembered, and at most twice as many: under 9 MB.
-    const GENERATION: usize = 110_000;
-
-    pub(crate) fn contains(&self, fingerprint: &Hash) -> bool {
-        self.recent.contains(fingerprint) || self.older.contains(fingerprint)
+impl Recent {
+    /// Remembers the last `at_least`, and never more than twice as many.
+    fn keeping(at_least: usize) -> Self {
+        Self { at_least, generations: Mutex::default() }
     }
 
-    pub(crate) fn insert(&mut self, fingerprint: Hash) {
-        if self.recent.len() >= Self::GENERATION {
-            std::mem::swap(&mut self.recent, &mut self.older);
-            self.recent.clear();
+    fn generations(&self) -> MutexGuard<'_, [HashSet<Hash>; 2]> {
+        self.generations.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn contains(&self, hash: &Hash) -> bool {
+        self.generations().iter().any(|generation| generation.contains(hash))
+    }
+
+    pub(crate) fn insert(&self, hash: Hash) {
+        let [newer, older] = &mut *self.generations();
+        if newer.len() >= self.at_least {
+            std::mem::swap(newer, older);
+            newer.clear();
         }
-        self.recent.insert(fingerprint);
+        newer.insert(hash);
     }
 }
 
@@ -93,16 +108,12 @@ pub struct At<'a> {
 
 #[cfg(test)]
 mod tests {
-    use runoff_primitives::sha256;
-
     use super::*;
 
     #[test]
-    fn the_oldest_signatures_are_forgotten() {
-        let fingerprint = |n: usize| sha256(&[&n.to_le_bytes()]);
-        let mut verified = Verified::default();
-        (0..=2 * Verified::GENERATION).for_each(|n| verified.insert(fingerprint(n)));
-        assert!(!verified.contains(&fingerprint(Verified::GENERATION - 1)));
-        assert!(verified.contains(&fingerprint(Verified::GENERATION)));
+    fn the_oldest_hashes_are_forgotten() {
+        let recent = Recent::keeping(3);
+        (0..7).for_each(|n| recent.insert(Hash([n; 32])));
+        assert_eq!(Vec::from_iter((0..7).filter(|n| recent.contains(&Hash([*n; 32])))), [3, 4, 5, 6]);
     }
 }

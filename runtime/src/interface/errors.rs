@@ -99,8 +99,10 @@ pub enum InvalidBlock {
     Header(&'static str),
     #[error("transaction {index} is invalid: {refusal}")]
     Transaction { index: usize, refusal: Refusal },
-    #[error("{pallet} rejects it: {reason}")]
+    #[error("{pallet} rejects the block: {reason}")]
     Rejected { pallet: &'static str, reason: String },
+    #[error("the migration to runtime version {version} fails: {reason}")]
+    Migration { version: u32, reason: String },
     #[error("it claims the state root {claimed}, but executes to {computed}; changes by pallet: {digests}")]
     StateRoot { claimed: Hash, computed: Hash, digests: PalletDigests },
 }

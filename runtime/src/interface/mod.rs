@@ -33,6 +33,13 @@ pub trait Runtime: Send + Sync {
     /// The state that a spec's `genesis` section describes.
     fn genesis(&self, section: &serde_json::Value, validators: &[ValidatorKey]) -> Result<Changes, GenesisError>;
 
+    /// What turns the state of another chain's `exported` block into a first state, given the rest of a spec's
+    /// `genesis` section. `exported.chain` has the new validators, and no genesis hash yet.
+    fn relaunch(&self, exported: At<'_>, sections: &serde_json::Value) -> Result<Changes, GenesisError>;
+
+    /// What the pallets find dangerous in a first state.
+    fn review(&self, genesis: At<'_>) -> Result<Vec<GenesisError>, Fault>;
+
     /// Judges each transaction for the pool, on its own, as if it came first in the block after `at`. A nonce that
     /// is ahead of its account's passes. Signatures are checked in one batch, and [`Chain`] remembers the good ones.
     fn validate(&self, at: At<'_>, extrinsics: &[Extrinsic]) -> Result<Vec<Result<Validity, Refusal>>, Fault>;
@@ -45,6 +52,13 @@ pub trait Runtime: Send + Sync {
 
     /// The nonce that `account`'s next transaction must carry.
     fn nonce(&self, at: At<'_>, account: &AccountId) -> Result<u32, Fault>;
+
+    /// The change of runtime that is scheduled after `at`.
+    fn pending_upgrade(&self, at: At<'_>) -> Result<Option<crate::Upgrade>, Fault>;
+
+    /// The block that would hand the chain over to `spec_version` on top of `parent`, had that been scheduled. It is
+    /// for rehearsals: no node would find it valid.
+    fn rehearse_hand_over(&self, parent: At<'_>, claim: SlotClaim, spec_version: u32) -> Result<Built, BlockError>;
 
     /// Answers `state_call`. `BlockBuilder_apply_extrinsic` is a dry run of the extrinsic in `input`.
     fn call(&self, at: At<'_>, name: &str, input: &[u8]) -> Result<Vec<u8>, ApiError>;

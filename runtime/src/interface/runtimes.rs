@@ -33,6 +33,11 @@ impl Runtimes {
         Self(self.0.iter().cloned().chain([Arc::new(runtime) as Arc<dyn Runtime>]).collect())
     }
 
+    /// Every version, oldest first.
+    pub fn iter(&self) -> impl Iterator<Item = &Arc<dyn Runtime>> {
+        self.0.iter()
+    }
+
     /// The newest version.
     pub fn latest(&self) -> &Arc<dyn Runtime> {
         self.0.last().expect("the list is never empty")
@@ -64,6 +69,11 @@ impl Runtimes {
         })?;
         let pallets = section.as_object().into_iter().flatten().filter(|(key, _)| *key != SPEC_VERSION);
         runtime.genesis(&pallets.map(|(key, value)| (key.clone(), value.clone())).collect(), validators)
+    }
+
+    /// Whether this binary holds `spec_version`.
+    pub fn holds(&self, spec_version: u32) -> bool {
+        self.find(spec_version.into()).is_some()
     }
 
     fn find(&self, spec_version: u64) -> Option<&Arc<dyn Runtime>> {

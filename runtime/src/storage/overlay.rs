@@ -29,6 +29,10 @@ impl Overlay {
         }
     }
 
+    pub(crate) fn is_changed(&self, key: &[u8]) -> bool {
+        self.changes.contains_key(key)
+    }
+
     pub(crate) fn write(&mut self, key: Vec<u8>, value: Option<Vec<u8>>) {
         assert!(
             value.is_none() || key.len() <= MAX_KEY_BYTES,

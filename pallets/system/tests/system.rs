@@ -1,0 +1,39 @@
+//! System's calls and records. They are tested from outside, as the test chain is built on this crate.
+
+use runoff_runtime::primitives::blake2_256;
+use runoff_runtime::{BlockLimits, Failure, SystemPallet, Weight};
+use runoff_system::{BLOCK_HASH_COUNT, Call, Error, Event, System};
+use runoff_testing::{ALICE, TestChain, basics};
+
+#[test]
+fn a_remark_can_leave_its_hash() {
+    let mut chain = TestChain::new(basics().build());
+    chain.call(ALICE, Call::RemarkWithEvent { remark: b"hello".to_vec() }).unwrap();
+    assert_eq!(chain.events::<Event>()[0], Event::Remarked { sender: ALICE, hash: blake2_256(b"hello") });
+}
+
+#[test]
+fn root_changes_the_block_limits_within_bounds() {
+    let mut chain = TestChain::new(basics().build());
+    let set =
+        |millis, bytes| Call::SetBlockLimits { limits: BlockLimits { weight: Weight::from_millis(millis), bytes } };
+    let long = Call::Remark { remark: vec![0; 16_384] };
+    assert_eq!(chain.call(ALICE, set(10, 16_384)), Err(Failure::BadOrigin));
+    assert_eq!(chain.call_as_root(set(9, 16_384)), Err(Error::WeightLimitOutOfRange.into()));
+    assert_eq!(chain.call_as_root(set(10, 16_383)), Err(Error::ByteLimitTooLow.into()));
+    assert_eq!(chain.refusal(ALICE, long.clone()), None);
+    assert_eq!(chain.call_as_root(set(10, 16_384)), Ok(()));
+    assert!(chain.refusal(ALICE, long).unwrap().contains("a block holds 16384"));
+}
+
+#[test]
+fn the_hashes_of_genesis_and_recent_blocks_are_kept() {
+    let mut chain = TestChain::new(basics().set(&BLOCK_HASH_COUNT, 3).build());
+    let mut hashes = Vec::new();
+    for _ in 0..6 {
+        hashes.push(Some(chain.at().header.hash()));
+        chain.advance(1);
+    }
+    hashes[1..3].fill(None);
+    assert_eq!(chain.read(|ctx| Vec::from_iter((0..6).map(|height| System::block_hash(ctx, height)))), hashes);
+}
