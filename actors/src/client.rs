@@ -11,6 +11,7 @@ use runoff_runtime::{Chain, Runtimes};
 use runoff_storage::{LogReader, StorageError};
 use tokio::sync::broadcast;
 
+use crate::health::Vitals;
 use crate::pool::PoolHandle;
 use crate::recent::RecentStates;
 use crate::status::{Progress, Status};
@@ -42,6 +43,7 @@ pub(crate) struct Services {
     pub(crate) log: LogReader,
     pub(crate) network: Network,
     pub(crate) pool: PoolHandle,
+    pub(crate) vitals: Arc<Vitals>,
     pub(crate) validator: Option<ValidatorIndex>,
 }
 
@@ -69,10 +71,15 @@ impl Client {
     pub(crate) fn publish(&self, block: AcceptedBlock) {
         let block = Arc::new(block);
         let expired = lock(&self.0.recent).push(block.head(), Instant::now());
+        self.vitals().seen().last_block = Instant::now();
         self.0.transactions.fetch_add(block.block.body.len() as u64, Relaxed);
         let _ = self.0.accepted.send(block.clone());
         self.pool().block_accepted(block);
         drop(expired);
+    }
+
+    pub(crate) fn vitals(&self) -> &Arc<Vitals> {
+        &self.0.services.vitals
     }
 
     pub(crate) fn report(&self, report: Report) {

@@ -33,6 +33,7 @@ pub(crate) async fn sort_events(
                 Channel::Votes => votes.do_send(CheckMessage { peer, bytes, permit }),
                 Channel::Blocks => blocks.do_send(CheckMessage { peer, bytes, permit }),
                 Channel::Transactions => pool.peer_message(peer, bytes, permit),
+                Channel::Sync => {}
             },
         }
     }
@@ -60,6 +61,7 @@ impl MessageChecker {
         } else {
             tracing::debug!("Rejected a message from {peer} and dropped the link: {rejection}");
         }
+        self.router.vitals.seen().counts.rejected_messages += 1;
         self.router.network.disconnect(peer);
     }
 }

@@ -37,6 +37,7 @@ mod client;
 mod config;
 mod error;
 mod executor;
+mod health;
 mod ingress;
 mod node;
 pub mod pool;
@@ -46,11 +47,13 @@ mod status;
 mod store;
 #[cfg(test)]
 mod tests;
+mod validators;
 
 pub use chain::{AcceptedBlock, Head};
 pub use client::{Client, ClientError};
 pub use config::{Limits, NodeConfig};
 pub use error::NodeError;
+pub use health::{Counts, Health, NotReady};
 pub use node::Node;
 pub use status::Status;
 

@@ -14,6 +14,7 @@ use runoff_consensus::{
 use runoff_network::{Channel, Network, Permit};
 
 use crate::executor::{BuildBlock, CheckBlock, CommitBlocks, Executor};
+use crate::health::Vitals;
 use crate::node::Supervisor;
 use crate::store::Store;
 
@@ -107,6 +108,7 @@ pub(crate) struct Router {
     pub(crate) store: Store,
     pub(crate) supervisor: Addr<Supervisor>,
     pub(crate) network: Network,
+    pub(crate) vitals: Arc<Vitals>,
 }
 
 impl Router {
@@ -137,7 +139,7 @@ impl Router {
             }
             Envelope::Executor(ExecutorRequest::Check(block)) => self.executor.do_send(CheckBlock(block)),
             Envelope::Executor(ExecutorRequest::Commit(hashes)) => self.executor.do_send(CommitBlocks(hashes)),
-            Envelope::Store(request) => self.store.send(request),
+            Envelope::Store(request) => self.store.send(request, &self.vitals),
             Envelope::Notice(notice) => self.supervisor.do_send(Noticed(notice)),
         }
     }

@@ -12,7 +12,7 @@ const SKIPPABLE_ROUNDS: u64 = 2;
 const SILENT_AFTER: Duration = Duration::from_secs(2);
 
 /// A node at one moment.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Status {
     /// The height of the last accepted block.
     pub height: Height,

@@ -1,6 +1,7 @@
 //! What a server is started with.
 
 use std::num::NonZero;
+use std::path::PathBuf;
 
 use serde_json::{Map, Value};
 
@@ -15,6 +16,10 @@ pub struct RpcConfig {
     pub chain_type: String,
     /// The chain spec's `properties`.
     pub properties: Map<String, Value>,
+    /// What the metrics call this node.
+    pub node_name: String,
+    /// The folder whose files and free room the metrics show.
+    pub data_dir: Option<PathBuf>,
     /// The web pages that may call the server, besides those on this machine.
     pub origins: Origins,
     /// What clients can make the server hold or do.

@@ -19,6 +19,7 @@ use crate::{jsonrpc, socket};
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub(crate) fn routes(routes: &mut ServiceConfig) {
+    crate::monitor::routes(routes);
     routes.service(web::resource("/").route(web::post().to(post)).route(web::get().to(upgrade)));
 }
 

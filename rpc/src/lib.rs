@@ -28,6 +28,7 @@ mod heads;
 mod http;
 mod jsonrpc;
 mod methods;
+mod monitor;
 mod params;
 mod server;
 mod service;

@@ -54,6 +54,7 @@ impl RpcServer {
         let service = Data::new(Service {
             guard: Guard { origins: config.origins.clone(), any_host: !listener.local_addr()?.ip().is_loopback() },
             heads: Heads::new(config.limits.max_lag_blocks),
+            finality_times: Default::default(),
             sockets: Arc::new(Semaphore::new(config.limits.max_connections)),
             starting_height: client.head().header.number,
             client,
@@ -65,6 +66,7 @@ impl RpcServer {
             let outcome = actix_web::rt::System::new().block_on(async {
                 tokio::select! {
                     outcome = serve(listener, service.clone(), stopped) => outcome,
+                    () = service.finality_times.record(&service.client) => Ok(()),
                     () = service.heads.relay(accepted) => Ok(()),
                 }
             });

@@ -19,6 +19,7 @@ pub(crate) struct Service {
     pub(crate) guard: Guard,
     pub(crate) starting_height: Height,
     pub(crate) heads: Heads,
+    pub(crate) finality_times: crate::monitor::FinalityTimes,
     /// A permit for each WebSocket that may be open.
     pub(crate) sockets: Arc<Semaphore>,
 }

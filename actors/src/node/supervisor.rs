@@ -78,6 +78,7 @@ impl Handler<Noticed> for Supervisor {
     type Result = ();
 
     fn handle(&mut self, Noticed(notice): Noticed, _: &mut Context<Self>) {
+        self.client.vitals().note(&notice);
         match notice {
             Notice::Report(report) => self.client.report(report),
             Notice::Accepted { hash, height } => tracing::debug!("Accepted block {hash:#} at height {height}"),

@@ -6,7 +6,7 @@ use std::time::Instant;
 use actix::dev::channel::{AddressReceiver, channel};
 use actix::{Actor, Addr, Arbiter, ArbiterHandle, Context, System};
 use futures::FutureExt;
-use runoff_consensus::{Chain, Checker, Lane, Machine, Machines, Outbox, Recovered};
+use runoff_consensus::{Chain, Checker, Envelope, Lane, Machine, Machines, Outbox, Recovered};
 use runoff_network::{ChannelLimits, Events, Network};
 use runoff_storage::{Closer, Disk, Storage};
 use tokio::sync::oneshot;
@@ -15,10 +15,12 @@ use super::supervisor::{Child, Supervisor, run_to_end, spawn_child};
 use crate::client::Services;
 use crate::error::Alarm;
 use crate::executor::{Executor, SaveSchedule, replay};
+use crate::health::Vitals;
 use crate::ingress::{MessageChecker, sort_events};
 use crate::pool::{PoolConfig, TransactionPool};
 use crate::protocol::{Protocol, Router};
 use crate::store::{JournalWriter, PeerReader, StateWriter, Store};
+use crate::validators::ValidatorKeys;
 use crate::{Client, NodeConfig, NodeError};
 
 /// Runs a node on the calling thread until `alarm` is raised or `stop` resolves. Then it stops every other thread.
@@ -110,10 +112,14 @@ impl Tree {
         config: NodeConfig,
         alarm: &Alarm,
     ) -> Result<(Supervisor, AddressReceiver<Supervisor>), NodeError> {
-        let NodeConfig { genesis, genesis_state, params, validators, signer, runtimes, network, limits, .. } = config;
+        let NodeConfig { genesis, genesis_state, params, validators, signer, runtimes, mut network, limits, .. } =
+            config;
         let signing_keys = validators.validators().iter().map(|keys| keys.signing_key).collect();
         let runtime_chain = runoff_runtime::Chain::new(genesis.hash(), signing_keys, params.max_block_bytes);
-        let chain = Chain::new(genesis, params, validators.committee(), Arc::new(validators));
+        let validators = Arc::new(validators);
+        let chain = Chain::new(genesis, params, validators.committee(), validators.clone());
+        network.joining.validators = Some(Arc::new(ValidatorKeys { public: validators, own: signer.clone() }));
+        let reserved = Envelope::reserved(network.joining.reserved_nodes.iter().map(|node| node.peer).collect());
         let validator = signer.as_ref().map(|signer| signer.index());
 
         let mut storage = Storage::open(disk, chain.genesis(), &genesis_state, limits.state_cache_bytes)?;
@@ -142,9 +148,11 @@ impl Tree {
         );
 
         let log = storage.blocks.reader().clone();
-        let services = Services { chain: runtime_chain, runtimes, log, network, pool, validator };
+        let vitals = Arc::new(Vitals::new(&chain, validator.is_some()));
+        let services = Services { vitals, chain: runtime_chain, runtimes, log, network, pool, validator };
         let client = Client::new(services, recent);
         let (router, inbox) = self.spawn_core(machines, first_envelopes, storage, saves, &client, alarm)?;
+        router.route(reserved);
         self.spawn_ingress(events, &chain, router, &client)?;
         Ok((Supervisor { children: std::mem::take(&mut self.children), client, alarm: alarm.clone() }, inbox))
     }
@@ -175,6 +183,7 @@ impl Tree {
             executor: executor.0,
             store: Store::new(signing.0, log.0, reader.0),
             supervisor: supervisor.0,
+            vitals: client.vitals().clone(),
             network: client.network().clone(),
         });
         first_envelopes.drain().for_each(|envelope| router.route(envelope));

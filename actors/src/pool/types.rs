@@ -94,4 +94,6 @@ pub struct PoolSize {
     pub future: usize,
     /// The bytes of both kinds.
     pub bytes: usize,
+    /// Transactions that it has evicted, or found expired or no longer valid, since the node started.
+    pub dropped: u64,
 }

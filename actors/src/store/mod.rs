@@ -18,6 +18,8 @@ pub(crate) use state::{SaveState, StateWriter};
 use journal::Append;
 use peer_reads::AnswerQuery;
 
+use crate::health::Vitals;
+
 /// Questions beyond this many are dropped, and their peers ask someone else.
 const MAX_WAITING_READS: usize = 256;
 
@@ -38,7 +40,7 @@ impl Store {
         Self { signing, blocks, reader, reads: Arc::new(Semaphore::new(MAX_WAITING_READS)) }
     }
 
-    pub(crate) fn send(&self, request: StoreRequest) {
+    pub(crate) fn send(&self, request: StoreRequest, vitals: &Vitals) {
         match request {
             StoreRequest::WriteRecord { write, then } => self.signing.do_send(Append { write, then }),
             StoreRequest::SaveBlock { block, then } => {
@@ -49,7 +51,10 @@ impl Store {
             }
             StoreRequest::Read(query) => match self.reads.clone().try_acquire_owned() {
                 Ok(place) => self.reader.do_send(AnswerQuery { query, _place: place }),
-                Err(_) => tracing::debug!("Dropped a peer's question, as {MAX_WAITING_READS} wait for the disk"),
+                Err(_) => {
+                    vitals.seen().counts.dropped_reads += 1;
+                    tracing::debug!("Dropped a peer's question, as {MAX_WAITING_READS} wait for the disk");
+                }
             },
         }
     }

@@ -44,7 +44,14 @@ fn config(size: usize, index: usize, data_dir: &Path, boot_nodes: Vec<BootNode>)
 
 fn network(genesis_hash: Hash, index: usize, boot_nodes: Vec<BootNode>) -> runoff_network::Config {
     let (key, listen) = (NodeKey::from_seed([index as u8; 32]), ([127, 0, 0, 1], 0).into());
-    runoff_network::Config { key, genesis_hash, listen, boot_nodes, joining: Default::default(), limits: Default::default() }
+    runoff_network::Config {
+        key,
+        genesis_hash,
+        listen,
+        boot_nodes,
+        joining: Default::default(),
+        limits: Default::default(),
+    }
 }
 
 async fn in_time<T>(what: &str, future: impl Future<Output = T>) -> T {

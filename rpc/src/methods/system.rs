@@ -15,7 +15,7 @@ pub(super) const METHODS: &[Method] = &[
     Method(&["system_chain"], &[], Now(|call| Ok(json!(call.service.config.chain_name)))),
     Method(&["system_chainType"], &[], Now(|call| Ok(json!(call.service.config.chain_type)))),
     Method(&["system_properties"], &[], Now(|call| Ok(json!(call.service.config.properties)))),
-    Method(&["system_health"], &[], Now(health)),
+    Method(&["system_health"], &[], Now(|call| Ok(crate::monitor::summary(call.service)))),
     Method(&["system_syncState"], &[], Now(sync_state)),
     Method(
         &["system_localPeerId"],
@@ -37,13 +37,6 @@ async fn next_nonce(call: &Call<'_>) -> RpcResult {
 fn dry_run(call: &Call) -> RpcResult {
     let (extrinsic, head) = (call.params.extrinsic()?, call.at("at")?);
     Ok(hex::encode(call.service.runtime_call(&head, "BlockBuilder_apply_extrinsic", extrinsic.encoded())?).into())
-}
-
-fn health(call: &Call) -> RpcResult {
-    let client = &call.service.client;
-    let status = client.status();
-    let is_alone = status.validator.is_some() && client.chain().validators().len() == 1;
-    Ok(json!({ "peers": status.peers, "isSyncing": status.syncing, "shouldHavePeers": !is_alone }))
 }
 
 fn sync_state(call: &Call) -> RpcResult {

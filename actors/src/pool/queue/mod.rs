@@ -59,6 +59,7 @@ pub(super) struct Queue {
     by_expiry: BTreeSet<(Height, Ticket)>,
     by_future_since: BTreeSet<(u64, Ticket)>,
     bytes: usize,
+    dropped: u64,
     /// Where the rolling recheck goes on from.
     recheck_from: Ticket,
     changes: Vec<(Hash, TransactionStatus)>,
@@ -254,7 +255,7 @@ impl Queue {
 
     pub(super) fn size(&self) -> PoolSize {
         let future = self.by_future_since.len();
-        PoolSize { ready: self.entries.len() - future, future, bytes: self.bytes }
+        PoolSize { ready: self.entries.len() - future, future, bytes: self.bytes, dropped: self.dropped }
     }
 
     /// Every change of status since the last call, in order. A transaction's first status is not among them.
@@ -284,6 +285,7 @@ impl Queue {
     }
 
     fn drop_entry(&mut self, ticket: Ticket, reason: DropReason) {
+        self.dropped += 1;
         let Entry { owner, nonce, .. } = self.entries[&ticket];
         self.edit(owner, nonce, |queue, line| {
             queue.take_out(line, ticket, TransactionStatus::Dropped(reason));
