@@ -27,7 +27,7 @@ pub enum NodeError {
         "the accepted block {hash} at height {height} fails when it is executed again: {reason}. \
          Run the binary that this chain needs"
     )]
-    Replay { hash: Hash, height: Height, reason: InvalidBlock },
+    Replay { hash: Hash, height: Height, reason: Box<InvalidBlock> },
     #[error("cannot start a thread: {0}")]
     Thread(String),
     #[error("the node's {part} ended: {reason}")]

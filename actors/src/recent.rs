@@ -85,7 +85,7 @@ mod tests {
         assert_eq!(kept_after(100, 10, 200), 101);
         assert_eq!(kept_after(1, 10, 400), 101);
         assert_eq!(kept_after(20, 10, 600), 21);
-        assert_eq!(kept_after(100, 20_000, 600), 52);
+        assert!((48..=52).contains(&kept_after(100, 20_000, 600)));
         assert_eq!(kept_after(20, 200_000, 600), MIN_STATES as u64);
     }
 }

@@ -31,7 +31,9 @@ pub(crate) fn replay(
         let height = parent.header.number.next();
         let block = log.accepted_block(height)?;
         let Executed { state, .. } = super::execute(runtimes, chain, parent, &block).map_err(|error| match error {
-            BlockError::Invalid(reason) => NodeError::Replay { hash: block.header.hash(), height, reason },
+            BlockError::Invalid(reason) => {
+                NodeError::Replay { hash: block.header.hash(), height, reason: reason.into() }
+            }
             BlockError::Fault(fault) => fault.into(),
         })?;
         saves.count(&state);
