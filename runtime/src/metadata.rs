@@ -37,6 +37,10 @@ pub(crate) fn encode(table: &Table) -> Vec<u8> {
         if let Some((_, known)) = SUBSTRATE_PATHS.iter().find(|(ours, _)| *ours == path.join("::")) {
             *path = known.split("::").map(Into::into).collect();
         }
+        // The Python client takes `x::Call` and `x::runtime::Event` for the enums of the whole runtime.
+        if path.last().is_some_and(|name| name == "Call" || name == "Event") {
+            path.insert(path.len() - 1, "pallet".into());
+        }
     }
     for pallet in &mut metadata.pallets {
         let storage = pallet.storage.iter_mut().flat_map(|storage| &mut storage.entries).map(|item| &mut item.name);

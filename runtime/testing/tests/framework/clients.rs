@@ -36,6 +36,8 @@ fn types_have_the_paths_and_parameters_that_clients_look_for() {
         ("frame_system::EventRecord", "E T"),
         ("runoff_runtime::RuntimeEvent", ""),
         ("runoff_runtime::RuntimeCall", ""),
+        ("runoff_balances::pallet::Call", ""),
+        ("runoff_balances::pallet::Event", ""),
     ] {
         let found = Vec::from_iter(metadata.types.types.iter().filter(|ty| ty.ty.path.segments.join("::") == path));
         assert_eq!(found.len(), 1, "{path}");
