@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use runoff_primitives::{Round, ValidatorIndex};
+use runoff_primitives::{Height, Round, ValidatorIndex};
 
 use crate::judge::{Case, CaseError, CaseVote, GENESIS, block_hash};
-use crate::rules::{Graph, Grounds, Rules, electing_round, is_coin_round};
+use crate::rules::{Graph, Grounds, Node, Rules, Tally, electing_round, is_coin_round};
 use crate::tree::{BlockTree, Standing};
 use crate::{BitSet, Committee, Violation};
 
@@ -171,4 +171,29 @@ fn what_is_no_graph_is_refused_with_the_cause() {
     assert!(matches!(error("", "0:G/G\n0:G/G<0,1,2"), CaseError::UnknownVote { .. }));
     assert!(matches!(error("", "4:G/G"), CaseError::UnknownVoter { .. }));
     assert_eq!(error("", "0:G/G 0:G/G"), CaseError::RepeatedId("1.0".into()));
+}
+
+#[test]
+fn a_pruned_graph_keeps_its_floor_and_takes_nothing_under_it() {
+    let mut graph = split("0:A!<0,1,2 1:A!<0,1,2 2:B!<1,2,3 3:B!<1,2,3").graph;
+    let [under, at] = [2, 3].map(|round| Node { position: 9, ..graph.get(Round(round), 0).unwrap().clone() });
+    graph.prune(Round(3));
+    graph.insert(under);
+    graph.insert(at);
+    assert_eq!((graph.floor(), graph.round(Round(2)).count(), graph.round(Round(3)).count()), (Round(3), 0, 5));
+}
+
+#[test]
+fn the_tally_names_only_new_blocks_and_forgets_pruned_rounds() {
+    let (committee, tree) = (Committee::new(4).unwrap(), case(RIVALS, "").tree().unwrap());
+    let add = |tally: &mut Tally, round, voter, above| {
+        tally.add(committee, &tree, (Round(round), ValidatorIndex(voter)), block_hash("A"), Height(above))
+    };
+    let mut tally = Tally::default();
+    assert_eq!([0, 1, 2].map(|voter| add(&mut tally, 1, voter, 1)), [None; 3]);
+    for round in [2, 3] {
+        assert_eq!([0, 1, 1].map(|voter| add(&mut tally, round, voter, 0)), [None; 3]);
+    }
+    tally.prune(Round(3));
+    assert_eq!([2, 3].map(|round| add(&mut tally, round, 2, 0)), [None, Some(block_hash("A"))]);
 }
