@@ -12,6 +12,10 @@ use runoff_transaction_payment::TransactionPayment;
 use runoff_utility::Utility;
 
 pub(crate) fn runtime() -> PalletRuntime {
+    pallets().build()
+}
+
+pub(crate) fn pallets() -> RuntimeBuilder {
     RuntimeBuilder::new::<System>("runoff", 1)
         .with::<Timestamp>(1)
         .with::<Balances>(2)
@@ -21,5 +25,4 @@ pub(crate) fn runtime() -> PalletRuntime {
         .with::<Assets>(6)
         .with::<Multisig>(7)
         .with::<Offences>(8)
-        .build()
 }
