@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parity_scale_codec::{Decode, Encode};
 use runoff_primitives::Hash;
 
-use crate::node::{Branch, Node};
+use crate::node::Node;
 use crate::page::{Cache, Page, PageId, PageSource};
 use crate::{MAX_KEY_BYTES, State, StateError};
 
@@ -130,16 +130,12 @@ fn pages_of(state: &State) -> impl Iterator<Item = &Arc<Page>> {
 impl State {
     /// The same state, in memory and tied to no store: what a new [`Pager`] can start from.
     pub fn unsaved_copy(&self) -> Result<Self, StateError> {
-        fn copy(node: &Node) -> Result<Node, StateError> {
-            match node {
-                Node::Page(page) => page.content().map(Page::unsaved),
-                Node::Branch(branch) => {
-                    let children = [copy(&branch.children[0])?, copy(&branch.children[1])?];
-                    Ok(Node::Branch(Arc::new(Branch { children, ..**branch })))
-                }
-                Node::Leaf(_) => unreachable!("every leaf is in a page"),
-            }
+        let mut pages = Vec::new();
+        for page in pages_of(self) {
+            let content = page.content()?;
+            pages.push((content.nearest(&[])?, Page::unsaved(content)));
         }
-        Ok(Self { root: self.root.as_ref().map(copy).transpose()?, added_bytes: self.added_bytes })
+        let root = Node::assemble(pages.iter().map(|(first, page)| (first.key(), page.clone())));
+        Ok(Self { root, added_bytes: self.added_bytes })
     }
 }
