@@ -23,14 +23,17 @@ impl Usage {
 #[derive(Debug)]
 pub(crate) struct Budget {
     base: usize,
+    /// How many times the base it admits now.
     multiple: usize,
+    /// The same for what is held, since what came in under a higher limit stays until it is pruned.
+    covered: usize,
     /// Whether something was set aside since it last grew.
     exceeded: bool,
 }
 
 impl Budget {
     pub(crate) fn new(base: usize) -> Self {
-        Self { base, multiple: 1, exceeded: false }
+        Self { base, multiple: 1, covered: 1, exceeded: false }
     }
 
     pub(crate) fn limit(&self) -> usize {
@@ -43,18 +46,19 @@ impl Budget {
         held < self.limit()
     }
 
-    /// Call from time to time. `held` is the most that anyone has on this budget, which it keeps covering.
+    /// Call from time to time. `held` is the most that anyone has on this budget.
     pub(crate) fn review(&mut self, stuck: bool, held: usize) {
         if !stuck {
-            self.multiple = (self.multiple / 2).max(held.div_ceil(self.base)).max(1);
+            self.multiple = (self.multiple / 2).max(1);
         } else if self.exceeded {
             self.multiple += 1;
         }
+        self.covered = self.covered.min(held.div_ceil(self.base)).max(self.multiple);
         self.exceeded = false;
     }
 
     pub(crate) fn usage(&self, what: &'static str, held: usize) -> Usage {
-        Usage { what, held, limit: self.limit(), base: self.base }
+        Usage { what, held, limit: self.base.saturating_mul(self.covered), base: self.base }
     }
 }
 
@@ -74,8 +78,8 @@ mod tests {
             budget.review(true, limit);
         }
         budget.review(false, 25);
-        assert_eq!(budget.limit(), 30);
+        assert_eq!((budget.has_room(25), budget.usage("", 25).limit), (false, 30));
         budget.review(false, 0);
-        assert_eq!(budget.limit(), 10);
+        assert_eq!((budget.limit(), budget.usage("", 0).limit), (10, 10));
     }
 }

@@ -17,6 +17,7 @@ const OWN_BLOCK: u8 = 1;
 const VOTE: u8 = 2;
 const HEADER: u8 = 3;
 const OFFENCE: u8 = 4;
+const FLOOR: u8 = 5;
 
 /// Why a signing record cannot be used.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -57,7 +58,9 @@ impl RecordWrite {
         self.put_row(vote_key(vote.round, position as u32), (&vote.sent, links));
     }
 
+    /// The floor is kept too. A removed round must stay empty, or the links into it would name other votes.
     pub(crate) fn remove_votes_below(&mut self, floor: Round) {
+        self.put_row(vec![FLOOR], floor);
         self.remove.push(vote_key(Round(0), 0)..=vote_key(floor.minus(1), u32::MAX));
     }
 
@@ -83,6 +86,7 @@ pub(crate) struct Restored {
     pub(crate) votes: Vec<LinkedVote>,
     pub(crate) headers: Vec<HeaderRef>,
     pub(crate) offences: Vec<Offence>,
+    pub(crate) floor: Round,
 }
 
 fn read<T: Decode>(value: &[u8]) -> Option<T> {
@@ -109,6 +113,7 @@ impl Restored {
                 }),
                 Some(&HEADER) => read(value).map(|header| restored.headers.push(CheckedHeader::trusted(header))),
                 Some(&OFFENCE) => read(value).map(|offence| restored.offences.push(offence)),
+                Some(&FLOOR) => read(value).map(|floor| restored.floor = floor),
                 _ => None,
             };
             row.ok_or_else(|| RecordError::Unreadable { key: runoff_primitives::hex::encode(key) })?;

@@ -134,6 +134,7 @@ impl BlockTree {
         match self.standing(block) {
             None => false,
             Some(Standing::Valid | Standing::Unchecked | Standing::Invalid) => true,
+            Some(_) if self.root.height() >= self.history_floor => true,
             Some(Standing::Committed | Standing::Dead) => (self.ancestry(block))
                 .find(|header| self.standing(header.hash) == Some(Standing::Committed))
                 .is_some_and(|fork| fork.height() >= self.history_floor),

@@ -126,6 +126,8 @@ impl BlockPool {
 
     fn fetch_chain(&mut self, now: Now, block: Hash, urgency: Urgency, out: &mut Outbox) {
         for hash in self.unchecked_below(block) {
+            // A leader that signed two blocks for its slot is not about to send the other one.
+            let urgency = if self.has_twin(hash) { Urgency::AskNow } else { urgency };
             if self.wants.asked_bodies.insert(hash)
                 && self.awaits_body(hash)
                 && let Some(attempt) = self.retries.due(now, Missing::Body(hash), urgency)
@@ -133,6 +135,11 @@ impl BlockPool {
                 self.ask_for_body(hash, attempt, out);
             }
         }
+    }
+
+    fn has_twin(&self, block: Hash) -> bool {
+        let turn = self.tree.header(block).and_then(|header| self.turns.get(&(header.slot, header.author?)));
+        turn.is_some_and(|blocks| blocks.len() > 1)
     }
 
     fn ask_for_body(&mut self, hash: Hash, attempt: u32, out: &mut Outbox) {

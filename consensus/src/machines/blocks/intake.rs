@@ -150,11 +150,11 @@ impl BlockPool {
 
     /// The largest sum that `charge` puts on any one validator.
     fn most(&self, charge: impl Fn(&Holding) -> Option<(ValidatorIndex, usize)>) -> usize {
-        let mut sums = std::collections::BTreeMap::new();
+        let mut sums = vec![0; self.chain.committee().size()];
         for (validator, amount) in self.holdings.values().filter_map(charge) {
-            *sums.entry(validator).or_default() += amount;
+            sums[validator.get()] += amount;
         }
-        sums.into_values().max().unwrap_or(0)
+        sums.into_iter().max().unwrap_or(0)
     }
 
     fn most_fetched(&self) -> usize {

@@ -219,6 +219,12 @@ impl Machine for BlockPool {
             Input::SlotStarted => return self.start_checks(now, out),
             Input::BlockChecked { hash, verdict } => self.block_checked(hash, verdict, out),
             Input::HeadersReceived { peer, headers } => self.take_headers(now, peer, &headers, out),
+            // Gossip brings each block several times.
+            Input::BlockReceived { header, .. }
+                if self.tree.header(header.hash).is_some() && !self.awaits_body(header.hash) =>
+            {
+                return;
+            }
             Input::BlockReceived { peer, header, body } => self.take_block(now, peer, header, body, out),
             Input::BlockProposed { header, body } => {
                 self.hold_vouched(&header, body);

@@ -25,11 +25,10 @@ pub(super) enum Lag {
 }
 
 impl PeerManager {
-    pub(super) fn send_status(&mut self, now: Now, peers: Vec<PeerId>, out: &mut Outbox) {
+    pub(super) fn send_status(&self, peers: Vec<PeerId>, out: &mut Outbox) {
         if peers.is_empty() {
             return;
         }
-        self.peers.schedule_status(now, &peers, 2 * self.chain.retry_ms());
         let Progress { quorum, voters: [voters, next_voters] } = self.progress.clone();
         let status = Status { validator: self.credential, accepted: self.committed, quorum, voters, next_voters };
         out.transmit(peers, &Message::Status(status));

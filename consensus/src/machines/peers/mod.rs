@@ -143,9 +143,9 @@ impl PeerManager {
     }
 
     /// A link is never trusted to have carried anything before, so a new one hears the latest again.
-    fn greet(&mut self, now: Now, peer: PeerId, out: &mut Outbox) {
+    fn greet(&mut self, peer: PeerId, out: &mut Outbox) {
         self.peers.connect(peer);
-        self.send_status(now, vec![peer], out);
+        self.send_status(vec![peer], out);
         if let Some(own) = self.own_index() {
             let Signed { vote, header } = &self.signed[own.get()];
             out.transmit_votes(&[peer], Delivery::Fresh, vote.as_slice());
@@ -230,7 +230,7 @@ impl Machine for PeerManager {
 
     fn handle(&mut self, now: Now, input: Self::Input, out: &mut Outbox) {
         match input.0 {
-            Input::Connected(peer) => self.greet(now, peer, out),
+            Input::Connected(peer) => self.greet(peer, out),
             Input::Disconnected(peer) => self.peers.disconnect(peer),
             Input::Reserved(peers) => self.peers.reserve(peers),
             Input::Received { peer, message } => self.receive(now, peer, message, out),
@@ -251,7 +251,7 @@ impl Machine for PeerManager {
             Input::BlockCommitted(height) => {
                 self.committed = height;
                 // A follower may get too few votes to see acceptance by itself.
-                self.send_status(now, self.peers.followers(), out);
+                self.send_status(self.peers.followers(), out);
             }
         }
     }
@@ -260,7 +260,8 @@ impl Machine for PeerManager {
         self.peers.refill_allowances();
         self.ask_what_we_signed(now, out);
         self.retry_collector(now, out);
-        self.send_status(now, self.peers.due_for_status(now), out);
+        let due = self.peers.due_for_status(now, 2 * self.chain.retry_ms());
+        self.send_status(due, out);
         self.catch_up(now, out);
         self.report(out);
         Some(self.chain.patience_ms())

@@ -12,6 +12,7 @@ const REQUESTS_PER_TICK: u32 = 256;
 const REQUEST_BURST: u32 = 1024;
 /// After two failures, one ask goes to this fraction of the peers, so that a lone holder is soon found.
 const SEARCH_STEPS: usize = 8;
+const STATUSES_PER_PERIOD: usize = 8;
 
 /// A request, and who is likely to have the answer.
 #[derive(Clone, Debug)]
@@ -28,7 +29,6 @@ pub(crate) struct Ask {
 #[derive(Debug)]
 struct Peer {
     status: Option<Box<Status>>,
-    status_due_ms: u64,
     allowance: u32,
 }
 
@@ -38,6 +38,8 @@ pub(super) struct PeerTable {
     own_index: Option<ValidatorIndex>,
     /// Where this node starts to go round its peers, so that not all nodes ask the same one.
     offset: usize,
+    status_period: u64,
+    status_turn: usize,
     peers: BTreeMap<PeerId, Peer>,
     validators: BTreeSet<(ValidatorIndex, PeerId)>,
     reserved: BTreeSet<PeerId>,
@@ -50,6 +52,8 @@ impl PeerTable {
             committee,
             own_index,
             offset,
+            status_period: 0,
+            status_turn: 0,
             peers: BTreeMap::new(),
             validators: BTreeSet::new(),
             reserved: BTreeSet::new(),
@@ -71,7 +75,7 @@ impl PeerTable {
     }
 
     pub(super) fn connect(&mut self, peer: PeerId) {
-        self.peers.entry(peer).or_insert(Peer { status: None, status_due_ms: 0, allowance: REQUEST_BURST });
+        self.peers.entry(peer).or_insert(Peer { status: None, allowance: REQUEST_BURST });
     }
 
     pub(super) fn disconnect(&mut self, peer: PeerId) {
@@ -162,18 +166,14 @@ impl PeerTable {
         self.peers.values_mut().for_each(|peer| peer.allowance = REQUEST_BURST.min(peer.allowance + REQUESTS_PER_TICK));
     }
 
-    pub(super) fn due_for_status(&self, now: Now) -> Vec<PeerId> {
-        self.peers.iter().filter(|(_, peer)| peer.status_due_ms <= now.monotonic_ms).map(|(id, _)| *id).collect()
-    }
-
-    /// Sets when `peers` next hear this node's status. With many peers each hears it less often, and at its own
-    /// moment, so a node sends and gets about eight statuses each `period_ms`.
-    pub(super) fn schedule_status(&mut self, now: Now, peers: &[PeerId], period_ms: u64) {
-        let turns = self.len().div_ceil(8).max(1) as u64;
+    /// Who hears this node's status now. Each `period_ms` it is the turn of the next few, however many there are.
+    pub(super) fn due_for_status(&mut self, now: Now, period_ms: u64) -> Vec<PeerId> {
         let period = now.monotonic_ms / period_ms;
-        for (place, (_, peer)) in self.peers.iter_mut().enumerate().filter(|(_, (id, _))| peers.contains(id)) {
-            let wait = turns - (period + (place + self.offset) as u64) % turns;
-            peer.status_due_ms = now.monotonic_ms + wait * period_ms;
+        if std::mem::replace(&mut self.status_period, period) == period || self.peers.is_empty() {
+            return Vec::new();
         }
+        self.status_turn = (self.status_turn + STATUSES_PER_PERIOD) % self.len();
+        let in_turn = self.all().chain(self.all()).skip((self.status_turn + self.offset) % self.len());
+        in_turn.take(STATUSES_PER_PERIOD.min(self.len())).collect()
     }
 }

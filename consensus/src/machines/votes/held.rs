@@ -73,6 +73,8 @@ impl RoundVotes {
         for (nth, voter) in opening.voters.iter().enumerate() {
             let (position, link) = self.seat(voter).find(|(_, link)| match (&held.listed, &held.vote.sent.filter) {
                 (Some(listed), _) => listed.get(nth) == Some(&link.vote.hash),
+                // The digest tells sooner than the filter whether the only candidate is the right one.
+                _ if self.seats[voter].len() == 1 => true,
                 (None, Some(filter)) => filter.may_contain(&link.vote.hash),
                 // Its voter held just one vote from each of those it links, and that can only be an opening vote.
                 (None, None) => link.vote.opening().is_some(),

@@ -82,9 +82,6 @@ impl VoteGraph {
         sponsor: Option<ValidatorIndex>,
         out: &mut Outbox,
     ) {
-        if let Some(sponsor) = sponsor {
-            self.fetched[sponsor.get()] += 1;
-        }
         if let Some(coin) = vote.opening().and_then(|opening| opening.coin) {
             out.send(coin::Input::CoinSeen { round: vote.round, coin });
         }
@@ -94,7 +91,17 @@ impl VoteGraph {
             self.offences.double_vote(&rival.vote, &vote, None, out);
         }
         let links = links.or_else(|| (vote.round == Round(1) && vote.opening().is_some()).then(BitSet::default));
-        round.push(Held { vote, links, listed: None, placed: false, from, sponsor });
+        let held = Held { vote, links, listed: None, placed: false, from, sponsor };
+        self.account(&held).into_iter().for_each(|count| *count += 1);
+        self.rounds.entry(held.vote.round).or_default().push(held);
+    }
+
+    /// What `held` is counted in, unless it is this node's own or from its disk.
+    pub(super) fn account(&mut self, held: &Held) -> Option<&mut usize> {
+        match held.sponsor {
+            Some(sponsor) => self.fetched.get_mut(sponsor.get()),
+            None => held.from.and(self.unasked.get_mut(held.vote.voter.get())),
+        }
     }
 
     pub(super) fn hold_own(&mut self, LinkedVote { vote, links }: LinkedVote, out: &mut Outbox) {
@@ -124,14 +131,10 @@ impl VoteGraph {
     }
 
     pub(crate) fn usage(&self) -> [Usage; 2] {
-        let mut unasked = vec![0; self.chain.committee().size()];
-        let held = self.rounds.values().flat_map(|round| &round.votes);
-        held.filter(|held| held.from.is_some() && held.sponsor.is_none())
-            .for_each(|h| unasked[h.vote.voter.get()] += 1);
         let rounds = 4 * self.chain.committee().window() + 1 + ROUNDS_AHEAD;
         let limit = rounds as usize * (OPENINGS_PER_SEAT + EXTENSIONS_PER_SEAT);
         [
-            Usage::fixed("unasked votes", unasked.into_iter().max().unwrap_or(0), limit),
+            Usage::fixed("unasked votes", self.unasked.iter().copied().max().unwrap_or(0), limit),
             self.budget.usage("fetched votes", self.most_fetched()),
         ]
     }

@@ -71,6 +71,8 @@ pub struct VoteGraph {
     /// The highest round that more than f validators have reached, so an honest one too.
     frontier: Round,
     floor: Round,
+    /// Each validator's votes that came within its allowance.
+    unasked: Vec<usize>,
     /// Votes over their voter's allowance that each validator's votes made this node fetch.
     fetched: Vec<usize>,
     budget: Budget,
@@ -94,7 +96,8 @@ impl VoteGraph {
             quorum: Round(0),
             signed: vec![Round(0); size],
             frontier: Round(0),
-            floor: Round(0),
+            floor: restored.floor,
+            unasked: vec![0; size],
             fetched: vec![0; size],
             budget: Budget::new(2 * size + 32),
             repair: repair::Repair::default(),
@@ -105,6 +108,9 @@ impl VoteGraph {
             recorded_headers: restored.headers.iter().map(|header| header.hash).collect(),
             reported: Progress::default(),
         };
+        if graph.floor > Round(0) {
+            out.floor_raised(graph.floor);
+        }
         for offence in restored.offences {
             graph.offences.restore(offence, out);
         }
@@ -116,8 +122,10 @@ impl VoteGraph {
         if let Some(own) = restored.own_vote {
             graph.hold_own(own, out);
         }
-        graph.raise_floor(out);
+        // The block pool drops headers that no vote is known to name, and this node may be their only holder.
         graph.advance(&graph.rounds.keys().copied().collect(), out);
+        graph.want_headers(graph.survey().1, out);
+        graph.raise_floor(out);
         graph
     }
 
@@ -131,7 +139,7 @@ impl VoteGraph {
         if floor > self.floor {
             let kept = self.rounds.split_off(&floor);
             let dropped = std::mem::replace(&mut self.rounds, kept).into_values().flat_map(|round| round.votes);
-            dropped.filter_map(|held| held.sponsor).for_each(|sponsor| self.fetched[sponsor.get()] -= 1);
+            dropped.for_each(|held| self.account(&held).into_iter().for_each(|count| *count -= 1));
             self.floor = floor;
             out.floor_raised(floor);
         }

@@ -25,7 +25,7 @@ pub(super) enum Missing {
 }
 
 /// A gap under the latest vote of `sponsor`, found in a vote that came `from` a peer.
-struct Gap {
+pub(super) struct Gap {
     missing: Missing,
     sponsor: ValidatorIndex,
     from: Option<PeerId>,
@@ -93,6 +93,10 @@ impl VoteGraph {
             }
         }
         self.retries.sweep();
+        self.want_headers(headers, out);
+    }
+
+    pub(super) fn want_headers(&mut self, headers: Vec<WantedHeader>, out: &mut Outbox) {
         if headers != self.repair.headers || self.repair.stuck != self.repair.told_stuck {
             (self.repair.headers, self.repair.told_stuck) = (headers.clone(), self.repair.stuck);
             out.send(blocks::Input::FetchHeaders { wanted: headers, stuck: self.repair.stuck });
@@ -100,7 +104,7 @@ impl VoteGraph {
     }
 
     /// Walks down from each voter's latest votes that are not admissible yet, as far as their verdicts reach.
-    fn survey(&self) -> (Vec<Gap>, Vec<WantedHeader>) {
+    pub(super) fn survey(&self) -> (Vec<Gap>, Vec<WantedHeader>) {
         let committee = self.chain.committee();
         // The voter may have to link the round before the current one, if it cannot link some vote of that.
         let lowest_top = self.current_round().minus(1);
