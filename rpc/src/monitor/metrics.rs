@@ -82,6 +82,7 @@ impl Scrape {
     fn chain(&self, client: &Client, status: &Status, health: &Health) -> Result<()> {
         self.one("finalized_height", "Height of the last final block.", status.height.0 as f64)?;
         self.one("best_known_height", "Greatest final height heard of.", status.best_known.0 as f64)?;
+        self.one("oldest_block_height", "Lowest height whose block is kept.", client.oldest_block().0 as f64)?;
         self.one("oldest_state_height", "Lowest height whose state is kept.", client.oldest_state().0 as f64)?;
         let age = health.block_age.map(|age| age.as_secs_f64());
         self.one("last_block_age_seconds", "Time since the last final block's slot began.", age)?;
