@@ -75,6 +75,11 @@ impl PeerFlags {
         Ok(())
     }
 
+    /// Whether any node to dial is given.
+    pub(super) fn names_others(&self) -> bool {
+        !self.bootnodes.is_empty() || !self.reserved_nodes.is_empty()
+    }
+
     /// Where to listen, and the flag that says so.
     pub(super) fn sockets(&self) -> (Vec<SocketAddr>, &'static str) {
         match self.listen_addr.is_empty() {

@@ -1,1 +1,0 @@
-//! Whole Runoff nodes, as processes, used from outside.
