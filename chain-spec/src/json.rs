@@ -25,6 +25,7 @@ fn hint(text: &str, error: &serde_json::Error) -> &'static str {
     let line = text.split('\n').nth(error.line().saturating_sub(1)).unwrap_or_default();
     let found = line[line.floor_char_boundary(error.column().saturating_sub(1))..].chars().next();
     match found.filter(|_| error.is_syntax()) {
+        Some('`') => " (remove the ``` lines around it)",
         Some('/' | '#') => " (JSON has no comments)",
         Some('\'' | '‘' | '’' | '“' | '”') => " (JSON needs straight double quotes)",
         Some('\u{a0}' | '\u{200b}' | '\u{feff}') => " (an invisible character stands there)",

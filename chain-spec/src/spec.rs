@@ -1,17 +1,15 @@
 //! The spec as a whole.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
 use runoff_primitives::{Header, MAX_SS58_PREFIX};
-use runoff_runtime::Runtimes;
+use runoff_runtime::{Runtimes, ValidatorKey};
 use runoff_state::State;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
 use crate::field::Field;
-use crate::{Consensus, FORMAT_VERSION, MAX_SPEC_BYTES, SpecError, json, text};
+use crate::{CEREMONY_KEY, Consensus, FORMAT_VERSION, MAX_SPEC_MIB, SpecError, Unkeyed, document};
 
 /// What a chain is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -25,6 +23,9 @@ pub enum ChainType {
 }
 
 impl ChainType {
+    /// Every type.
+    pub const ALL: [Self; 3] = [Self::Development, Self::Local, Self::Live];
+
     /// The name in a spec, and in `system_chainType`.
     pub const fn name(self) -> &'static str {
         match self {
@@ -38,7 +39,7 @@ impl ChainType {
 /// A chain spec. Only `consensus` and `genesis` affect the genesis hash.
 #[derive(Clone, Debug, Serialize)]
 #[serde(rename_all = "camelCase")]
-pub struct ChainSpec {
+pub struct ChainSpec<C = Consensus> {
     /// The name that wallets show.
     pub name: String,
     /// A short name, fit for a folder.
@@ -50,8 +51,8 @@ pub struct ChainSpec {
     /// Hints for wallets: the answer to `system_properties`.
     pub properties: Map<String, Value>,
     /// The validators and their parameters.
-    pub consensus: Consensus,
-    /// A section for each pallet. [`Self::build_genesis`] checks it.
+    pub consensus: C,
+    /// A section for each pallet. [`Self::genesis_state`] checks it.
     pub genesis: Value,
 }
 
@@ -67,32 +68,50 @@ pub struct Genesis {
 impl ChainSpec {
     /// Reads and checks the file at `path`.
     pub fn load(path: &Path) -> Result<Self, SpecError> {
-        let mut bytes = Vec::new();
-        File::open(path)?.take(MAX_SPEC_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-        Self::from_bytes(&bytes)
+        Self::from_bytes(&document::read(path, MAX_SPEC_MIB)?)
     }
 
     /// Reads and checks the contents of a file.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, SpecError> {
-        if bytes.len() > MAX_SPEC_BYTES {
-            return Err(SpecError::TooLarge);
-        }
-        let mut document = json::parse(&text::decode(bytes)?)?;
-        let mut spec = Self::read(Field::root(&document))?;
-        // Moved, as it may hold a million accounts.
-        spec.genesis = document["genesis"].take();
-        Ok(spec)
+        Self::from_document(document::parse(bytes)?)
     }
 
-    fn read(root: Field<'_>) -> Result<Self, SpecError> {
-        // First, as a later format may have keys that this one lacks.
-        let version = root.get("formatVersion");
-        if let Ok(newer) = version.number(FORMAT_VERSION + 1..=u32::MAX) {
+    /// Reads and checks a parsed file.
+    pub fn from_document(document: Value) -> Result<Self, SpecError> {
+        if let Some(mark) = Field::root(&document).get(CEREMONY_KEY).optional() {
             return Err(
-                version.error(format_args!("it is {newer}, and this binary reads only {FORMAT_VERSION}: upgrade it"))
+                mark.error("this file is part of a ceremony: the chain spec is what `key ceremony finish` writes")
             );
         }
+        Self::read(document, Consensus::read)
+    }
+
+    /// The spec as a file holds it.
+    pub fn to_json(&self) -> String {
+        document::write(self)
+    }
+
+    /// Has the runtime check the `genesis` section and turn it into block 0.
+    pub fn build_genesis(&self, runtimes: &Runtimes) -> Result<Genesis, SpecError> {
+        let state = self.genesis_state(runtimes, &self.consensus.signing_keys())?;
+        Ok(Genesis { header: Header::genesis(state.root(), self.consensus.hash()), state })
+    }
+}
+
+impl ChainSpec<Unkeyed> {
+    /// Reads and checks a parsed file that is a spec but for the keys of its `validators`.
+    pub fn without_keys(document: Value, validators: usize) -> Result<Self, SpecError> {
+        Self::read(document, |section| Unkeyed::read(section, validators))
+    }
+}
+
+impl<C> ChainSpec<C> {
+    fn read(mut document: Value, consensus: impl Fn(Field<'_>) -> Result<C, SpecError>) -> Result<Self, SpecError> {
+        let root = Field::root(&document);
+        // First, as a later format may have keys that this one lacks.
+        root.get("formatVersion").optional().map(|version| version.version(FORMAT_VERSION)).transpose()?;
         root.only_keys(&[
+            "$schema",
             "formatVersion",
             "name",
             "id",
@@ -102,42 +121,42 @@ impl ChainSpec {
             "consensus",
             "genesis",
         ])?;
-        version.number(1..=FORMAT_VERSION)?;
+        root.get("formatVersion").version(FORMAT_VERSION)?;
+        root.get("$schema").optional().map(|field| field.text()).transpose()?;
         root.get("genesis").object()?;
 
-        let chain_types = [ChainType::Development, ChainType::Local, ChainType::Live];
         let boot_nodes = |list: Field<'_>| list.list(|address| address.text().map(str::to_owned));
         Ok(Self {
             name: root.get("name").label()?.to_owned(),
             id: read_id(root.get("id"))?,
-            chain_type: root.get("chainType").one_of(&chain_types, ChainType::name)?,
+            chain_type: root.get("chainType").one_of(&ChainType::ALL, ChainType::name)?,
             boot_nodes: root.get("bootNodes").optional().map(boot_nodes).transpose()?.unwrap_or_default(),
             properties: root.get("properties").optional().map(read_properties).transpose()?.unwrap_or_default(),
-            consensus: Consensus::read(root.get("consensus"))?,
-            genesis: Value::Null,
+            consensus: consensus(root.get("consensus"))?,
+            // Moved, as it may hold a million accounts.
+            genesis: document["genesis"].take(),
         })
     }
 
-    /// The spec as a file holds it.
-    pub fn to_json(&self) -> String {
-        #[derive(Serialize)]
-        #[serde(rename_all = "camelCase")]
-        struct Versioned<'a> {
-            format_version: u32,
-            #[serde(flatten)]
-            spec: &'a ChainSpec,
-        }
-        let file = Versioned { format_version: FORMAT_VERSION, spec: self };
-        serde_json::to_string_pretty(&file).expect("every key is a string") + "\n"
+    /// The same spec with another `consensus` section.
+    pub fn map_consensus<D>(self, change: impl FnOnce(C) -> D) -> ChainSpec<D> {
+        let Self { name, id, chain_type, boot_nodes, properties, consensus, genesis } = self;
+        ChainSpec { name, id, chain_type, boot_nodes, properties, consensus: change(consensus), genesis }
     }
 
-    /// Has the runtime check the `genesis` section and turn it into block 0.
-    pub fn build_genesis(&self, runtimes: &Runtimes) -> Result<Genesis, SpecError> {
-        let changes = runtimes.genesis(&self.genesis, &self.consensus.signing_keys());
-        let changes = changes.map_err(|error| SpecError::field(error.path, error.problem))?;
-        let state = State::empty().apply(&changes).map_err(|error| SpecError::field("genesis", error))?;
-        Ok(Genesis { header: Header::genesis(state.root(), self.consensus.hash()), state })
+    /// The state that the `genesis` section gives a chain with these `validators`.
+    pub fn genesis_state(&self, runtimes: &Runtimes, validators: &[ValidatorKey]) -> Result<State, SpecError> {
+        if let Some(header) = self.relaunched_from()? {
+            return self.relaunched_state(&header, runtimes, validators);
+        }
+        let changes = runtimes.genesis(&self.genesis, validators)?;
+        State::empty().apply(&changes).map_err(|error| SpecError::field("genesis", error))
     }
+}
+
+/// Whether `id` may be a spec's `id`.
+pub fn check_id(id: &str) -> Result<(), SpecError> {
+    read_id(Field::at(crate::field::Path::Key(&crate::field::Path::Root, "id"), &id.into())).map(drop)
 }
 
 fn read_id(field: Field<'_>) -> Result<String, SpecError> {

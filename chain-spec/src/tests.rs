@@ -9,7 +9,7 @@ fn keys(seed: &[u8]) -> PublicKeys {
     PublicKeys::deal(Committee::new(4).unwrap(), seed).0
 }
 
-fn sample() -> ChainSpec {
+pub(crate) fn sample() -> ChainSpec {
     ChainSpec {
         name: "Café 🗳".into(),
         id: "cafe".into(),
@@ -60,6 +60,7 @@ fn a_file_that_is_not_plain_json_is_refused_with_the_cause() {
     assert_refused(" \n", "the file is empty");
     assert_refused("[]", "the top level: it must be an object, not a list");
     assert_refused(&good[..good.len() - 3], "cut short");
+    assert_refused(format!("```json\n{good}```"), "remove the ``` lines");
     assert_refused(good.repeat(2), "trailing characters");
     assert_refused(format!("// ours\n{good}"), "JSON has no comments");
     assert_refused(good.replace("\"id\"", "“id”"), "straight double quotes");
@@ -77,7 +78,7 @@ fn each_wrong_field_is_named() {
         ("/id", json!("../up"), "id: it may hold only"),
         ("/chainType", json!("live"), "chainType: it must be one of \"Development\", \"Local\", \"Live\""),
         ("/bootNodes", json!([7]), "bootNodes[0]: it must be a string, not 7"),
-        ("/\u{1b}[2J", json!(1), "\\u{1b}[2J: unknown key; the keys here are formatVersion, name"),
+        ("/\u{1b}[2J", json!(1), "\\u{1b}[2J: unknown key; the keys here are $schema, formatVersion, name"),
         ("/properties/tokenDecimal", json!(12), "did you mean tokenDecimals?"),
         ("/properties/ss58Format", json!(16_384), "properties.ss58Format: it must be"),
         ("/genesis", json!(null), "genesis: it must be an object"),

@@ -3,7 +3,7 @@
 use crate::SpecError;
 
 /// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
-pub(crate) fn decode(bytes: &[u8]) -> Result<String, SpecError> {
+pub fn decode(bytes: &[u8]) -> Result<String, SpecError> {
     // JSON starts with an ASCII character, so even without a mark the zero bytes show the encoding.
     let text = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [1..=0x7f, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes)?,

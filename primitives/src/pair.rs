@@ -1,5 +1,7 @@
 //! Accounts' key pairs.
 
+mod export;
+
 use std::fmt;
 
 use parity_scale_codec::Encode;

@@ -99,3 +99,11 @@ fn each_bad_approval_has_its_own_error() {
         assert_eq!(chain.call(BOB, approval), Err(error.into()));
     }
 }
+
+#[test]
+fn an_open_operation_outlives_a_relaunch() {
+    let (old, call) = opened(2, 1_000);
+    let mut chain = old.relaunch(&[], &json!({})).unwrap();
+    chain.call(BOB, execute(BOB, 2, Some(Timepoint { height: 0, index: 0 }), &call)).unwrap();
+    assert_eq!((chain.balance(account("Grace")), alices_deposit(&chain)), (1_000, 0));
+}

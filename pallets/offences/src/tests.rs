@@ -128,3 +128,19 @@ fn a_wrong_bond_is_named() {
         assert_eq!(error.path, format!("genesis.offences.{path}"));
     }
 }
+
+#[test]
+fn a_relaunch_frees_the_old_bonds_and_blames_no_newcomer() {
+    let validators = Validators::new();
+    let mut old = validators.chain(json!({})).unwrap();
+    let offence = report(&old, &validators.votes(old.at().header.hash(), 0, 0, [1, 2]));
+    old.submit(&offence).unwrap().unwrap();
+
+    let bonds = json!({ "offences": { "bonds": [{ "validator": 0, "account": BOB, "amount": "7000" }] } });
+    let new = old.relaunch(&validators.signing_keys, &bonds).unwrap();
+    let bonds = new.read(|ctx| Vec::from_iter(BONDS.iter(ctx)));
+    assert_eq!(bonds, [(0, Bond { account: BOB, amount: 7000 })]);
+    assert_eq!(new.balance(AccountId(validators.signing_keys[1])), DEVELOPMENT_BALANCE);
+    assert_eq!(new.read(Balances::total_issuance), old.read(Balances::total_issuance));
+    assert!(new.validate(&offence).unwrap_err().to_string().contains("InvalidProof"));
+}

@@ -37,3 +37,20 @@ fn the_hashes_of_genesis_and_recent_blocks_are_kept() {
     hashes[1..3].fill(None);
     assert_eq!(chain.read(|ctx| Vec::from_iter((0..6).map(|height| System::block_hash(ctx, height)))), hashes);
 }
+
+#[test]
+fn a_relaunch_keeps_nonces_and_nothing_that_names_the_old_chain() {
+    let (mut old, nothing) = (TestChain::new(basics().build()), runoff_runtime::prelude::json!({}));
+    assert_ne!(old.relaunch(&[], &nothing).unwrap().at().header.hash(), old.at().header.hash());
+    old.call(ALICE, Call::Remark { remark: Vec::new() }).unwrap();
+    old.call_as_root(Call::ScheduleUpgrade { spec_version: 2, height: 4 }).unwrap();
+    let unsent = old.sign(ALICE, Call::Remark { remark: Vec::new() });
+    assert!(old.validate(&unsent).is_ok());
+
+    let mut new = old.relaunch(&[], &nothing).unwrap();
+    assert_eq!((new.nonce(ALICE), new.balance(ALICE)), (old.nonce(ALICE), old.balance(ALICE)));
+    assert_eq!(new.read(|ctx| (System::block_hash(ctx, 0), System::block_hash(ctx, 1))), (None, None));
+    assert_eq!(new.read(System::pending_upgrade), None);
+    assert_eq!(new.validate(&unsent), Err(runoff_runtime::Refusal::BadSignature));
+    new.call(ALICE, Call::Remark { remark: Vec::new() }).unwrap();
+}

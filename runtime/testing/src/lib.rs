@@ -85,11 +85,22 @@ impl TestChain {
             genesis[name] = section.clone();
         }
         let changes = runtime.genesis(&genesis, validators)?;
-        let state = in_memory(State::empty().apply(&changes));
+        Ok(Self::starting_from(runtime, validators, &State::empty(), changes))
+    }
+
+    /// A new chain that carries on from this one's state, with these `validators` and pallets' `sections`.
+    pub fn relaunch(&self, validators: &[ValidatorKey], sections: &Value) -> Result<Self, GenesisError> {
+        let chain = Chain::new(Hash::default(), validators.to_vec(), MAX_BLOCK_BYTES);
+        let changes = self.runtime.relaunch(At { chain: &chain, ..self.at() }, sections)?;
+        Ok(Self::starting_from(self.runtime.clone(), validators, self.at().state, changes))
+    }
+
+    fn starting_from(runtime: PalletRuntime, validators: &[ValidatorKey], base: &State, changes: Changes) -> Self {
+        let state = in_memory(base.apply(&changes));
         let header = Header::genesis(state.root(), Hash::default());
         let [chain, checker] = [(); 2].map(|()| Chain::new(header.hash(), validators.to_vec(), MAX_BLOCK_BYTES));
         let last = Executed { state, changes, events: Events::default(), receipts: Vec::new() };
-        Ok(Self { runtime, chain, checker, hashes: vec![header.hash()], header, last })
+        Self { runtime, chain, checker, hashes: vec![header.hash()], header, last }
     }
 
     /// Sends `call` from `who` in a new block, and says how it ended.
