@@ -8,7 +8,7 @@ use runoff_consensus::{ChainLog, FinalityProof, Report};
 use runoff_network::Network;
 use runoff_primitives::{Block, Hash, Header, Height, ValidatorIndex};
 use runoff_runtime::{Chain, Runtimes};
-use runoff_storage::{LogReader, StorageError};
+use runoff_storage::{Archive, LogReader, StorageError};
 use tokio::sync::broadcast;
 
 use crate::health::Vitals;
@@ -28,6 +28,10 @@ pub enum ClientError {
     UnknownBlock(Hash),
     #[error("the state at height {height} is pruned: the oldest that this node keeps is at height {oldest}")]
     StatePruned { height: Height, oldest: Height },
+    #[error("block {height} is pruned: the oldest that this node keeps is {oldest}")]
+    BlockPruned { height: Height, oldest: Height },
+    #[error("block {hash} is pruned, or is not in the accepted chain: the oldest that this node keeps is {oldest}")]
+    PrunedOrUnknown { hash: Hash, oldest: Height },
     #[error(transparent)]
     Storage(#[from] StorageError),
 }
@@ -41,8 +45,10 @@ pub(crate) struct Services {
     pub(crate) chain: Chain,
     pub(crate) runtimes: Runtimes,
     pub(crate) log: LogReader,
+    pub(crate) archive: Option<Archive>,
     pub(crate) network: Network,
     pub(crate) pool: PoolHandle,
+    pub(crate) index: crate::Index,
     pub(crate) vitals: Arc<Vitals>,
     pub(crate) validator: Option<ValidatorIndex>,
 }
@@ -82,6 +88,26 @@ impl Client {
         &self.0.services.vitals
     }
 
+    /// Moves on to a block that came with its state, by a fast sync. Subscribers hear of the blocks after it.
+    pub(crate) fn jump_to(&self, block: AcceptedBlock) {
+        self.index().resume_above(block.block.header.number);
+        lock(&self.0.recent).restart_from(block.head());
+        self.pool().block_accepted(Arc::new(block));
+    }
+
+    /// Says that a fast sync is under way, and for which height if that is known. `None` ends it.
+    pub(crate) fn set_fast_sync(&self, target: Option<Height>) {
+        lock(&self.0.progress).fast_sync = target;
+    }
+
+    pub(crate) fn is_fast_syncing(&self) -> bool {
+        lock(&self.0.progress).fast_sync.is_some()
+    }
+
+    pub(crate) fn unarchived_below(&self, height: Height) -> Vec<runoff_state::State> {
+        lock(&self.0.recent).unarchived_below(height)
+    }
+
     pub(crate) fn report(&self, report: Report) {
         lock(&self.0.progress).update(report, Instant::now());
     }
@@ -105,6 +131,11 @@ impl Client {
         &self.0.services.runtimes
     }
 
+    /// Accepted transactions, by hash and by account. It has each block before clients can read it.
+    pub fn index(&self) -> &crate::Index {
+        &self.0.services.index
+    }
+
     /// The transaction pool.
     pub fn pool(&self) -> &PoolHandle {
         &self.0.services.pool
@@ -115,7 +146,7 @@ impl Client {
         &self.0.services.network
     }
 
-    fn log(&self) -> &LogReader {
+    pub(crate) fn log(&self) -> &LogReader {
         &self.0.services.log
     }
 
@@ -130,20 +161,28 @@ impl Client {
 
     /// The lowest height whose state can be read.
     pub fn oldest_state(&self) -> Height {
-        lock(&self.0.recent).oldest_height()
+        self.0.services.archive.as_ref().map_or_else(|| lock(&self.0.recent).oldest_height(), Archive::oldest)
     }
 
-    /// An accepted block with its state, which is kept only for recent blocks.
+    /// The lowest height from which every block can be read. Genesis always can.
+    pub fn oldest_block(&self) -> Height {
+        self.log().oldest()
+    }
+
+    /// An accepted block with its state, which only an archive keeps for more than recent blocks.
     pub fn at(&self, hash: &Hash) -> Result<Head, ClientError> {
-        let (oldest, newest) = {
+        let newest = {
             let recent = lock(&self.0.recent);
             if let Some(head) = recent.find(hash) {
                 return Ok(head.clone());
             }
-            (recent.oldest_height(), recent.newest().header.number)
+            recent.newest().header.number
         };
-        let height = self.logged_header(hash, newest)?.ok_or(ClientError::UnknownBlock(*hash))?.number;
-        Err(ClientError::StatePruned { height, oldest })
+        let header = self.logged_header(hash, newest)?.ok_or(ClientError::UnknownBlock(*hash))?;
+        match self.0.services.archive.as_ref().filter(|archive| header.number >= archive.oldest()) {
+            Some(archive) => Ok(Head::new(header.clone(), archive.state(&header))),
+            None => Err(ClientError::StatePruned { height: header.number, oldest: self.oldest_state() }),
+        }
     }
 
     /// The hash of the accepted block at `height`, if the chain is that long.
@@ -154,12 +193,23 @@ impl Client {
                 return Ok(recent.at_height(height).map(|head| head.hash));
             }
         }
-        Ok(Some(self.log().accepted_header(height)?.hash()))
+        let header = self.log().accepted_header(height);
+        self.ensure_kept(height)?;
+        Ok(Some(header?.hash()))
+    }
+
+    /// Call it after reading, as the block may be pruned at any moment.
+    fn ensure_kept(&self, height: Height) -> Result<(), ClientError> {
+        let oldest = self.oldest_block();
+        if height > Height(0) && height < oldest { Err(ClientError::BlockPruned { height, oldest }) } else { Ok(()) }
     }
 
     /// The log also holds unaccepted blocks, but none at or below `accepted`, provided that was read first.
     fn logged_header(&self, hash: &Hash, accepted: Height) -> Result<Option<Header>, ClientError> {
-        Ok(self.log().header(*hash)?.filter(|header| header.number <= accepted))
+        match (self.log().header(*hash)?, self.oldest_block()) {
+            (None, oldest @ Height(1..)) => Err(ClientError::PrunedOrUnknown { hash: *hash, oldest }),
+            (header, _) => Ok(header.filter(|header| header.number <= accepted)),
+        }
     }
 
     /// The header of an accepted block.
@@ -170,12 +220,18 @@ impl Client {
     /// An accepted block.
     pub fn block(&self, hash: &Hash) -> Result<Option<Block>, ClientError> {
         let Some(header) = self.header(hash)? else { return Ok(None) };
-        Ok(self.log().body(*hash)?.map(|body| Block { header, body }))
+        let body = self.log().body(*hash)?;
+        self.ensure_kept(header.number)?;
+        Ok(body.map(|body| Block { header, body }))
     }
 
     /// The proof of the accepted block at `height`, or of the descendant that it was accepted with.
     pub fn finality_proof(&self, height: Height) -> Result<Option<FinalityProof>, ClientError> {
-        if height > self.height() { Ok(None) } else { Ok(self.log().first_proof_from(height)?) }
+        if height > self.height() {
+            return Ok(None);
+        }
+        let proof = self.log().first_proof_from(height)?;
+        self.ensure_kept(height.max(Height(1))).map(|()| proof)
     }
 
     /// Every block accepted from now on, in order. A receiver that falls 512 behind loses the oldest, and is told.
@@ -190,7 +246,7 @@ impl Client {
         Status {
             height: header.number,
             hash,
-            best_known: progress.report.best_known.max(header.number),
+            best_known: progress.fast_sync.unwrap_or(progress.report.best_known).max(header.number),
             round: progress.report.round,
             peers: progress.report.peers,
             syncing: progress.is_far_behind(header.number),

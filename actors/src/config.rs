@@ -32,6 +32,8 @@ pub struct NodeConfig {
     pub network: runoff_network::Config,
     /// What the node may hold.
     pub limits: Limits,
+    /// How it gets the chain, how much of it stays, and where it stops.
+    pub history: crate::History,
 }
 
 /// How much a node holds in memory, and for how long.
@@ -39,6 +41,8 @@ pub struct NodeConfig {
 pub struct Limits {
     /// How much of the saved state stays in memory. An account takes about 340 bytes.
     pub state_cache_bytes: usize,
+    /// How many states clients can read, however old or large they are.
+    pub recent_states: usize,
     /// How long clients can read the state of a block once it is accepted.
     pub recent_state_age: Duration,
     /// How much memory those states may take. Under heavy load this ends them sooner.
@@ -47,6 +51,8 @@ pub struct Limits {
     pub save_interval: Duration,
     /// The state is saved sooner once blocks have made this much of it anew. Both bound what a restart replays.
     pub unsaved_state_bytes: usize,
+    /// The state is also saved after this many blocks.
+    pub unsaved_blocks: u64,
     /// The transaction pool's limits.
     pub pool: PoolLimits,
 }
@@ -55,10 +61,13 @@ impl Default for Limits {
     fn default() -> Self {
         Self {
             state_cache_bytes: 320 << 20,
+            // Clients ask about a block and its parent some time after they hear of it.
+            recent_states: 16,
             recent_state_age: Duration::from_secs(300),
             recent_state_bytes: 48 << 20,
             save_interval: Duration::from_secs(10),
             unsaved_state_bytes: 64 << 20,
+            unsaved_blocks: 10_000,
             pool: PoolLimits::default(),
         }
     }

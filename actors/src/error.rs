@@ -28,6 +28,15 @@ pub enum NodeError {
          Run the binary that this chain needs"
     )]
     Replay { hash: Hash, height: Height, reason: Box<InvalidBlock> },
+    #[error("halted at block {height}, because of --halt-at")]
+    Halted { height: Height },
+    #[error("halted before block {height}: {fault} and start the node again. Its files need no change")]
+    UpgradeNeeded { height: Height, fault: Fault },
+    #[error(
+        "{0} does not go with an archive of states, which needs every block and is kept once --state-pruning archive \
+         has been used. Leave that flag out, or give the archive up by moving db/state.db away"
+    )]
+    NotForArchive(&'static str),
     #[error("cannot start a thread: {0}")]
     Thread(String),
     #[error("the node's {part} ended: {reason}")]

@@ -11,6 +11,7 @@ use runoff_primitives::PeerId;
 
 use crate::pool::PoolHandle;
 use crate::protocol::Router;
+use crate::sync::{SyncMessage, SyncServer};
 
 /// Sorts the network's events until the network stops.
 pub(crate) async fn sort_events(
@@ -18,6 +19,7 @@ pub(crate) async fn sort_events(
     router: Arc<Router>,
     [votes, blocks]: [Addr<MessageChecker>; 2],
     pool: PoolHandle,
+    sync: Addr<SyncServer>,
 ) {
     while let Some(event) = events.recv().await {
         match event {
@@ -33,7 +35,7 @@ pub(crate) async fn sort_events(
                 Channel::Votes => votes.do_send(CheckMessage { peer, bytes, permit }),
                 Channel::Blocks => blocks.do_send(CheckMessage { peer, bytes, permit }),
                 Channel::Transactions => pool.peer_message(peer, bytes, permit),
-                Channel::Sync => {}
+                Channel::Sync => sync.do_send(SyncMessage { peer, bytes, _permit: permit }),
             },
         }
     }

@@ -7,6 +7,7 @@
 //! | VoteChecker, BlockChecker: decoding and signatures | one each | each peer's permits |
 //! | [TransactionPool](pool) | its own, and workers | peers' and clients' permits |
 //! | Executor | its own | the budgets of consensus |
+//! | SyncServer: snapshots for peers, and the progress of a full sync | its own | each peer's permits |
 //! | Store: SigningWriter, BlockLogWriter, StateWriter, PeerReader | one each | the budgets of consensus; reads beyond 256 are dropped |
 //!
 //! # Guarantees
@@ -38,13 +39,17 @@ mod config;
 mod error;
 mod executor;
 mod health;
+mod index;
+mod history;
 mod ingress;
 mod node;
+mod offline;
 pub mod pool;
 mod protocol;
 mod recent;
 mod status;
 mod store;
+mod sync;
 #[cfg(test)]
 mod tests;
 mod validators;
@@ -54,7 +59,11 @@ pub use client::{Client, ClientError};
 pub use config::{Limits, NodeConfig};
 pub use error::NodeError;
 pub use health::{Counts, Health, NotReady};
+pub use index::{Index, IndexError};
+pub use history::{History, Keep, SyncMode};
 pub use node::Node;
+pub use offline::{Checked, Contents, Database, DatabaseError, Rules};
+pub use runoff_storage::{IndexEntry, Place};
 pub use status::Status;
 
 /// Makes these types messages that have no answer.

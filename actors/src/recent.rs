@@ -4,22 +4,45 @@ use std::collections::VecDeque;
 use std::time::Instant;
 
 use runoff_primitives::{Hash, Height};
+use runoff_state::State;
+use runoff_storage::{SavedHeight, StateFile, StorageError};
 
 use crate::{Head, Limits};
-
-/// However old or large they are. Clients ask about a block and its parent some time after they hear of it.
-const MIN_STATES: usize = 16;
 
 /// The last accepted blocks with their states, oldest first. Never empty.
 pub(crate) struct RecentStates {
     heads: VecDeque<(Head, Instant)>,
     added_bytes: usize,
     limits: Limits,
+    /// On a node with an archive, a state stays until it is in there.
+    archived: Option<SavedHeight>,
 }
 
 impl RecentStates {
     pub(crate) fn new(head: Head, limits: Limits) -> Self {
-        Self { added_bytes: head.state.added_bytes(), heads: [(head, Instant::now())].into(), limits }
+        Self { added_bytes: head.state.added_bytes(), heads: [(head, Instant::now())].into(), limits, archived: None }
+    }
+
+    /// Starts from the state that `file` holds, which is that of `head`.
+    pub(crate) fn following(file: &StateFile, head: Head, limits: Limits) -> Self {
+        Self { archived: file.archive().map(|_| file.saved_height()), ..Self::new(head, limits) }
+    }
+
+    /// Forgets every state for that of a much later block.
+    pub(crate) fn restart_from(&mut self, head: Head) {
+        *self = Self::new(head, self.limits);
+    }
+
+    /// The states below `height` that an archive has yet to take.
+    pub(crate) fn unarchived_below(&self, height: Height) -> Vec<State> {
+        let Some(archived) = self.archived.as_ref().map(SavedHeight::get) else { return Vec::new() };
+        let heads = (archived.next().0..height.0).filter_map(|height| self.at_height(Height(height)));
+        heads.map(|head| head.state.clone()).collect()
+    }
+
+    pub(crate) fn save_newest(&self, file: &mut StateFile) -> Result<(), StorageError> {
+        let Head { header, state, .. } = self.newest();
+        file.save_after(&self.unarchived_below(header.number), header, state)
     }
 
     pub(crate) fn newest(&self) -> &Head {
@@ -45,7 +68,8 @@ impl RecentStates {
         self.added_bytes += head.state.added_bytes();
         self.heads.push_back((head, now));
         let mut left = Vec::new();
-        while self.heads.len() > MIN_STATES
+        while self.heads.len() > self.limits.recent_states.max(1)
+            && self.archived.as_ref().is_none_or(|archived| self.oldest_height() <= archived.get())
             && let Some((head, _)) = self.heads.pop_front_if(|(_, since)| {
                 self.added_bytes > self.limits.recent_state_bytes || now - *since > self.limits.recent_state_age
             })
@@ -62,7 +86,7 @@ mod tests {
     use std::time::Duration;
 
     use runoff_primitives::Header;
-    use runoff_state::{Changes, State};
+    use runoff_state::Changes;
 
     use super::*;
 
@@ -86,6 +110,6 @@ mod tests {
         assert_eq!(kept_after(1, 10, 400), 101);
         assert_eq!(kept_after(20, 10, 600), 21);
         assert!((48..=52).contains(&kept_after(100, 20_000, 600)));
-        assert_eq!(kept_after(20, 200_000, 600), MIN_STATES as u64);
+        assert_eq!(kept_after(20, 200_000, 600), limits.recent_states as u64);
     }
 }

@@ -39,6 +39,8 @@ pub struct Status {
 pub(crate) struct Progress {
     pub(crate) report: Report,
     pub(crate) signing_stopped: bool,
+    /// The height that a fast sync is under way to.
+    pub(crate) fast_sync: Option<Height>,
     /// For each validator, since when it has been behind the others with no new vote.
     owing_since: Vec<Option<Instant>>,
 }
@@ -57,7 +59,7 @@ impl Progress {
     }
 
     pub(crate) fn is_far_behind(&self, height: Height) -> bool {
-        self.report.best_known.since(height) > SYNCING_BEYOND_BLOCKS
+        self.fast_sync.is_some() || self.report.best_known.since(height) > SYNCING_BEYOND_BLOCKS
     }
 
     pub(crate) fn silent(&self, now: Instant) -> Vec<ValidatorIndex> {

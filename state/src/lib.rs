@@ -5,6 +5,7 @@
 //!
 //! - The root depends on the contents alone, not on the order of changes or on what is stored where.
 //! - Any key has a [`Proof`] of its value or of its absence.
+//! - A state can be sent as [`Piece`]s, which an [`Assembly`] checks one by one against the root.
 //! - The crate knows no disk. A [`Pager`] cuts states into pages for a store, and reads them back through a
 //!   [`PageSource`] when they have left its cache. A page that comes back altered is an error, never a wrong value.
 //!
@@ -20,11 +21,14 @@
 //! # Ok::<(), runoff_state::StateError>(())
 //! ```
 
+mod archive;
+mod assembly;
 mod bits;
 mod iter;
 mod node;
 mod page;
 mod pager;
+mod piece;
 mod proof;
 #[cfg(test)]
 mod tests;
@@ -36,10 +40,13 @@ use std::fmt;
 use bytes::Bytes;
 use runoff_primitives::Hash;
 
+pub use archive::{PieceSink, PieceSource};
+pub use assembly::{Assembly, Want, WrongPiece};
 pub use iter::Entries;
 pub use node::Entry;
 pub use page::{PageId, PageSource};
 pub use pager::{PageSummary, PageWrite, Pager};
+pub use piece::Piece;
 pub use proof::{Proof, ProofError};
 
 /// The longest key that can be given a value. It bounds the tree's depth at nine levels a byte.
@@ -64,6 +71,14 @@ pub enum StateError {
     Damaged {
         /// The page.
         page: PageId,
+    },
+    /// The archive failed, or returned something other than what was put in it.
+    #[error("cannot read piece {hash} of the archived state: {cause}")]
+    Archive {
+        /// The piece.
+        hash: Hash,
+        /// What went wrong.
+        cause: String,
     },
     /// The caller let a key past [`MAX_KEY_BYTES`] through.
     #[error("a storage key of {bytes} bytes is longer than the limit of {MAX_KEY_BYTES}")]

@@ -10,10 +10,13 @@ use runoff_primitives::Hash;
 
 use crate::iter::Entries;
 use crate::node::{Entry, Node};
-use crate::{MAX_KEY_BYTES, StateError};
+use crate::{MAX_KEY_BYTES, PieceSource, StateError, archive};
 
 /// The most memory that a page of several keys takes. That is two dozen accounts, or under 4 kB encoded.
 pub(crate) const MAX_PAGE_WEIGHT: u32 = 8192;
+
+/// More keys than any page or piece holds. It stops a peer's piece of tiny keys from filling memory.
+const MAX_ENTRIES: usize = 8192;
 
 /// A stored page's name. It means nothing to other nodes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
@@ -35,14 +38,22 @@ pub(crate) struct Page {
     pub(crate) hash: Hash,
     pub(crate) weight: u32,
     used_lately: AtomicBool,
-    /// `None` only if `home` is set.
+    /// `None` only if `home` or `archive` is set.
     content: Mutex<Option<Node>>,
     home: OnceLock<(PageId, Arc<Cache>)>,
+    /// Set if this stands for an archived subtree, which may have any size and holds more such pages.
+    archive: Option<Arc<dyn PieceSource>>,
 }
 
 impl Page {
     fn node(hash: Hash, weight: u32, content: Option<Node>, home: OnceLock<(PageId, Arc<Cache>)>) -> Node {
-        Node::Page(Arc::new(Self { hash, weight, used_lately: false.into(), content: content.into(), home }))
+        let (used_lately, content) = (false.into(), content.into());
+        Node::Page(Arc::new(Self { hash, weight, used_lately, content, home, archive: None }))
+    }
+
+    pub(crate) fn archived(hash: Hash, weight: u32, source: Arc<dyn PieceSource>) -> Node {
+        let (used_lately, content, home) = Default::default();
+        Node::Page(Arc::new(Self { hash, weight, used_lately, content, home, archive: Some(source) }))
     }
 
     pub(crate) fn unsaved(content: Node) -> Node {
@@ -67,6 +78,9 @@ impl Page {
     }
 
     pub(crate) fn content(self: &Arc<Self>) -> Result<Node, StateError> {
+        if let Some(source) = &self.archive {
+            return archive::read(source, self.hash);
+        }
         self.used_lately.store(true, Relaxed);
         let mut slot = lock(&self.content);
         if let Some(content) = &*slot {
@@ -83,14 +97,8 @@ impl Page {
         Ok(content)
     }
 
-    /// Each key and then its value, as SCALE byte strings.
     pub(crate) fn encode(self: &Arc<Self>) -> Result<Vec<u8>, StateError> {
-        let mut bytes = Vec::with_capacity(self.weight as usize / 2);
-        for entry in Entries::all(&self.content()?) {
-            let entry = entry?;
-            (entry.key(), entry.value()).encode_to(&mut bytes);
-        }
-        Ok(bytes)
+        encode(&self.content()?)
     }
 }
 
@@ -104,9 +112,22 @@ impl Drop for Page {
     }
 }
 
-fn decode(mut bytes: &[u8]) -> Option<Node> {
+/// Each key and then its value, as SCALE byte strings.
+pub(crate) fn encode(node: &Node) -> Result<Vec<u8>, StateError> {
+    let mut bytes = Vec::with_capacity(node.weight() as usize / 2);
+    for entry in Entries::all(node) {
+        let entry = entry?;
+        (entry.key(), entry.value()).encode_to(&mut bytes);
+    }
+    Ok(bytes)
+}
+
+pub(crate) fn decode(mut bytes: &[u8]) -> Option<Node> {
     let mut entries = Vec::new();
     while !bytes.is_empty() {
+        if entries.len() == MAX_ENTRIES {
+            return None;
+        }
         let mut field = || {
             let length = Compact::<u32>::decode(&mut bytes).ok()?;
             bytes.split_off(..length.0 as usize)

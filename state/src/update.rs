@@ -144,7 +144,7 @@ fn split<'a, 'b>(changes: &'a [Change<'b>], position: Position) -> [&'a [Change<
 }
 
 /// Cuts a subtree that has no pages into the largest pages that fit.
-fn paginate(node: Node) -> Node {
+pub(crate) fn paginate(node: Node) -> Node {
     match &node {
         Node::Branch(branch) if branch.weight > MAX_PAGE_WEIGHT => {
             let [left, right] = &branch.children;

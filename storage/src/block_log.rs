@@ -5,14 +5,15 @@
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use parity_scale_codec::Decode;
 use runoff_consensus::{ChainLog, FinalityProof};
 use runoff_primitives::{Block, Body, Hash, Header, Height};
 
-use crate::StorageError;
 use crate::file::{File, Reading, Unopened, Writing};
 use crate::rows::{Fault, Table};
+use crate::{Anchor, SavedHeight, StorageError};
 
 /// Height and hash → header.
 const HEADERS: Table = Table::new("headers");
@@ -22,6 +23,9 @@ const BODIES: Table = Table::new("bodies");
 const HEIGHTS: Table = Table::new("heights");
 /// Height → the finality proof of that block. A block that was accepted along with a descendant has none.
 const PROOFS: Table = Table::new("proofs");
+
+/// How many more blocks a write may prune than it accepts. Votes wait for these writes.
+const PRUNED_PER_WRITE: u64 = 32;
 
 fn height_key(height: Height) -> [u8; 8] {
     height.0.to_be_bytes()
@@ -50,15 +54,48 @@ pub struct BlockLog {
     reader: LogReader,
     /// The last accepted block.
     tip: (Height, Hash),
+    /// How many blocks to keep, and the state that a restart would execute blocks from.
+    pruning: Option<(u64, SavedHeight)>,
 }
 
 impl BlockLog {
     pub(crate) fn open(file: Unopened, genesis: &Header) -> Result<Self, StorageError> {
         let block = Block { header: genesis.clone(), body: Body::default() };
-        let reader =
-            LogReader { file: file.open(&[HEADERS, BODIES, HEIGHTS, PROOFS], |writing| save(writing, &block))? };
+        let file = file.open(&[HEADERS, BODIES, HEIGHTS, PROOFS], |writing| save(writing, &block))?;
+        let first = file.read(|reading| reading.rows(HEADERS)?.first_from::<Header>(&height_key(Height(1))))?;
+        let oldest = first.map(|header| header.number.0).filter(|height| *height > 1).unwrap_or(0);
+        let reader = LogReader { file, oldest: Arc::new(oldest.into()) };
         let header = reader.last_proof()?.map_or(block.header, |proof| proof.header);
-        Ok(Self { reader, tip: (header.number, header.hash()) })
+        Ok(Self { reader, tip: (header.number, header.hash()), pruning: None })
+    }
+
+    /// Drops all but the last `blocks` blocks, now and as more come. Genesis stays, and so do the block of the saved
+    /// state and those above it.
+    pub fn keep_only(&mut self, blocks: u64, state: SavedHeight) -> Result<(), StorageError> {
+        self.pruning = Some((blocks.max(1), state));
+        while let Some(oldest) = self.next_oldest(self.height(), 1024) {
+            self.reader.file.write(|writing| self.reader.prune_below(writing, oldest))?;
+        }
+        Ok(())
+    }
+
+    /// The height to prune up to once the chain has reached `tip`, dropping no more than `limit` blocks.
+    fn next_oldest(&self, tip: Height, limit: u64) -> Option<Height> {
+        let ((keep, state), oldest) = (self.pruning.as_ref()?, self.reader.oldest());
+        Some(tip.next().minus(*keep).min(state.get()).min(oldest.plus(limit))).filter(|next| *next > oldest.max(Height(1)))
+    }
+
+    /// Makes `anchor` the only block besides genesis.
+    pub(crate) fn restart_from(&mut self, anchor: &Anchor) -> Result<(), StorageError> {
+        let header = &anchor.proof.header;
+        self.reader.oldest.store(if header.number > Height(1) { header.number.0 } else { 0 }, SeqCst);
+        self.reader.file.write(|writing| {
+            remove_below(writing, Height(u64::MAX))?;
+            save(writing, &anchor.block())?;
+            writing.rows(PROOFS)?.put(&height_key(header.number), &anchor.proof)
+        })?;
+        self.tip = (header.number, header.hash());
+        Ok(())
     }
 
     /// Reads the log, from any thread.
@@ -87,7 +124,9 @@ impl BlockLog {
                 LogWrite::Save(block) if block.header.number <= tip.0 => Ok(()),
                 LogWrite::Save(block) => save(writing, block),
                 LogWrite::Accept { blocks, proof } => accept(writing, &mut tip, blocks, proof),
-            })
+            })?;
+            let oldest = self.next_oldest(tip.0, tip.0.since(self.height()) + PRUNED_PER_WRITE);
+            oldest.map_or(Ok(()), |oldest| self.reader.prune_below(writing, oldest))
         })?;
         self.tip = tip;
         Ok(())
@@ -133,6 +172,19 @@ fn accept(writing: &Writing, tip: &mut (Height, Hash), blocks: &[Hash], proof: &
     writing.rows(PROOFS)?.put(&height_key(tip.0), proof)
 }
 
+/// Removes the blocks and proofs between genesis and `end`.
+fn remove_below(writing: &Writing, end: Height) -> Result<(), Fault> {
+    let (mut headers, mut bodies, mut heights) =
+        (writing.rows(HEADERS)?, writing.rows(BODIES)?, writing.rows(HEIGHTS)?);
+    while let Some(header) = headers.first_from::<Header>(&height_key(Height(1)))?.filter(|first| first.number < end) {
+        let hash = header.hash();
+        headers.remove(&block_key(header.number, hash))?;
+        bodies.remove(&block_key(header.number, hash))?;
+        heights.remove(&hash.0)?;
+    }
+    writing.rows(PROOFS)?.remove_range(&height_key(Height(1)), &height_key(end.minus(1)))
+}
+
 fn with_body(reading: &Reading, header: Header) -> Result<Block, Fault> {
     Ok(Block { body: reading.rows(BODIES)?.require(&block_key(header.number, header.hash()))?, header })
 }
@@ -141,9 +193,22 @@ fn with_body(reading: &Reading, header: Header) -> Result<Block, Fault> {
 #[derive(Clone)]
 pub struct LogReader {
     pub(crate) file: Arc<File>,
+    oldest: Arc<AtomicU64>,
 }
 
 impl LogReader {
+    /// The lowest height from which every accepted block is here. Genesis always is.
+    ///
+    /// It rises before the blocks go, so whoever misses a block and then asks this can tell pruning from damage.
+    pub fn oldest(&self) -> Height {
+        Height(self.oldest.load(SeqCst))
+    }
+
+    fn prune_below(&self, writing: &Writing, oldest: Height) -> Result<(), Fault> {
+        self.oldest.store(oldest.0, SeqCst);
+        remove_below(writing, oldest)
+    }
+
     /// The proof of the last accepted block. None at genesis.
     pub fn last_proof(&self) -> Result<Option<FinalityProof>, StorageError> {
         self.last_proof_in(Height(0)..=Height(u64::MAX))
@@ -189,6 +254,8 @@ impl ChainLog for LogReader {
     }
 
     fn first_proof_from(&self, height: Height) -> Result<Option<FinalityProof>, StorageError> {
-        self.file.read(|reading| reading.rows(PROOFS)?.first_from(&height_key(height)))
+        let first = self.file.read(|reading| reading.rows(PROOFS)?.first_from(&height_key(height)))?;
+        // Without the blocks in between, a later proof is of no use to whoever asks.
+        Ok(first.filter(|_| height >= self.oldest()))
     }
 }

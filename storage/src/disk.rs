@@ -1,4 +1,4 @@
-//! Where the three files live: a locked directory, or backends of the caller's.
+//! Where the four files live: a locked directory, or backends of the caller's.
 
 use std::fs::{self, File, TryLockError};
 use std::io;
@@ -11,10 +11,10 @@ use runoff_primitives::Hash;
 use crate::file::{Place, Unopened};
 use crate::{Backend, FileKind, StorageError};
 
-/// The bytes of a node's three files, held for this process alone.
+/// The bytes of a node's four files, held for this process alone.
 pub struct Disk {
     directory: PathBuf,
-    backends: [Backend; 3],
+    backends: [Backend; 4],
     lock: Option<Arc<File>>,
 }
 
@@ -28,10 +28,10 @@ impl Disk {
             TryLockError::WouldBlock => StorageError::InUse(directory.into()),
             TryLockError::Error(error) => failed(&lock_path)(error),
         })?;
-        let [signing, blocks, state] = FileKind::ALL.map(|kind| {
+        let [signing, blocks, state, index] = FileKind::ALL.map(|kind| {
             open(&directory.join(kind.file_name())).map(|file| Arc::new(FileBackend::new(file)) as Backend)
         });
-        let backends = [signing?, blocks?, state?];
+        let backends = [signing?, blocks?, state?, index?];
         // A new file's name is durable only once its directory is.
         sync_directory(directory).map_err(failed(directory))?;
         Ok(Self { directory: directory.into(), backends, lock: Some(Arc::new(lock)) })
@@ -42,13 +42,28 @@ impl Disk {
         Self { directory: PathBuf::new(), backends: FileKind::ALL.map(backend), lock: None }
     }
 
+    /// Deletes the blocks, the state and all that was made from them, and returns the files' names. The signing record
+    /// stays: it is all that keeps a validator from signing twice.
+    pub fn purge(self) -> Result<Vec<String>, StorageError> {
+        let entries = fs::read_dir(&self.directory).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+        let names = entries.map_err(failed(&self.directory))?.into_iter().map(|entry| entry.file_name());
+        let derived = names.filter_map(|name| name.into_string().ok());
+        let derived = derived.filter(|name| name.starts_with("index") || name == crate::SnapshotFile::NAME);
+        // In this order, what is left after a crash holds nothing that the block log lacks.
+        let doomed = Vec::from_iter(derived.chain([FileKind::State, FileKind::Blocks].map(|kind| kind.file_name().into())));
+        for path in doomed.iter().map(|name| self.directory.join(name)) {
+            fs::remove_file(&path).and_then(|()| sync_directory(&self.directory)).map_err(failed(&path))?;
+        }
+        Ok(doomed)
+    }
+
     pub(crate) fn check(&self, kind: FileKind, genesis: Hash) -> Result<Unopened, StorageError> {
         let place = Place { kind, path: self.directory.join(kind.file_name()) };
         Unopened::check(place, self.backends[kind as usize].clone(), genesis, self.lock.clone())
     }
 }
 
-fn failed(path: &Path) -> impl Fn(io::Error) -> StorageError {
+pub(crate) fn failed(path: &Path) -> impl Fn(io::Error) -> StorageError {
     move |error| StorageError::Io { path: path.into(), cause: error.to_string() }
 }
 

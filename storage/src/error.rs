@@ -31,6 +31,12 @@ pub enum StorageError {
         FileKind::State.way_back()
     )]
     StateAheadOfLog { path: PathBuf, height: Height },
+    #[error(
+        "{} holds the state at height {height}, but the blocks below {oldest} are pruned, so it cannot be brought up \
+         to date. Run `db purge`, and start with --sync fast",
+        path.display()
+    )]
+    StateBehindLog { path: PathBuf, height: Height, oldest: Height },
     #[error("{0}. {way_back}", way_back = FileKind::State.way_back())]
     State(#[from] StateError),
 }

@@ -20,10 +20,12 @@ pub enum FileKind {
     Blocks = 1,
     /// The state at a recent accepted block.
     State = 2,
+    /// Transactions by hash and by account, with their events.
+    Index = 3,
 }
 
 impl FileKind {
-    pub(crate) const ALL: [Self; 3] = [Self::Signing, Self::Blocks, Self::State];
+    pub(crate) const ALL: [Self; 4] = [Self::Signing, Self::Blocks, Self::State, Self::Index];
 
     /// The file's name in the data directory.
     pub const fn file_name(self) -> &'static str {
@@ -31,13 +33,14 @@ impl FileKind {
             Self::Signing => "signing.db",
             Self::Blocks => "blocks.db",
             Self::State => "state.db",
+            Self::Index => "index.db",
         }
     }
 
     /// The version of the file's tables and rows.
     pub(crate) const fn version(self) -> u32 {
         match self {
-            Self::Signing | Self::Blocks | Self::State => 1,
+            Self::Signing | Self::Blocks | Self::State | Self::Index => 1,
         }
     }
 
@@ -45,7 +48,7 @@ impl FileKind {
     const fn cache_bytes(self) -> usize {
         match self {
             Self::Signing => 2 << 20,
-            Self::Blocks | Self::State => 8 << 20,
+            Self::Blocks | Self::State | Self::Index => 8 << 20,
         }
     }
 
@@ -56,7 +59,14 @@ impl FileKind {
                  the node asks them what it has signed"
             }
             Self::Blocks => "Move blocks.db and state.db away and start again: the node takes the chain from its peers",
-            Self::State => "Move state.db away and start again: the node rebuilds it from its blocks",
+            Self::Index => {
+                "Move index.db away and start again: the node indexes the blocks from there on. \
+                 To index the whole chain again, move state.db away too, unless blocks are pruned"
+            }
+            Self::State => {
+                "Move state.db away and start again: the node rebuilds it from its blocks. \
+                 If they are pruned, run `db purge` and start with --sync fast"
+            }
         }
     }
 }
@@ -173,6 +183,20 @@ impl File {
     pub(crate) fn close(&self) -> Result<(), StorageError> {
         let open = self.open.write().unwrap_or_else(PoisonError::into_inner).take();
         open.map_or(Ok(()), |open| self.place.attempt(|| Ok(open.database.close()?)))
+    }
+
+    fn alone<T>(&self, work: impl FnOnce(&mut Database) -> Result<T, Fault>) -> Result<T, StorageError> {
+        let mut open = self.open.write().unwrap_or_else(PoisonError::into_inner);
+        self.place.attempt(|| work(&mut open.as_mut().ok_or(redb::Error::DatabaseClosed)?.database))
+    }
+
+    pub(crate) fn compact(&self) -> Result<(), StorageError> {
+        self.alone(|database| Ok(database.compact(redb::CompactionMode::Balanced).map(drop)?))
+    }
+
+    pub(crate) fn check_pages(&self) -> Result<(), StorageError> {
+        let was_sound = self.alone(|database| Ok(database.check_integrity()?))?;
+        if was_sound { Ok(()) } else { Err(self.place.damaged("redb had to repair its pages")) }
     }
 
     pub(crate) fn read<T>(&self, work: impl FnOnce(&Reading) -> Result<T, Fault>) -> Result<T, StorageError> {

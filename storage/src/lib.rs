@@ -1,4 +1,4 @@
-//! What a node keeps on disk: three redb files, each with a writer of its own, so a vote never waits for a large write.
+//! What a node keeps on disk: four redb files, with separate writers, so a vote never waits for a large write.
 //!
 //! # Guarantees
 //!
@@ -24,13 +24,16 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod archive;
 mod block_log;
 mod disk;
 mod error;
 mod file;
+mod index;
 mod label;
 mod rows;
 mod signing;
+mod snapshot;
 mod state_file;
 #[cfg(test)]
 mod tests;
@@ -40,12 +43,15 @@ use std::sync::Arc;
 use runoff_primitives::Header;
 use runoff_state::State;
 
+pub use archive::Archive;
 pub use block_log::{BlockLog, LogReader, LogWrite};
 pub use disk::Disk;
 pub use error::StorageError;
 pub use file::FileKind;
+pub use index::{IndexEntry, IndexFile, Place};
 pub use signing::SigningRecord;
-pub use state_file::StateFile;
+pub use snapshot::{Anchor, SnapshotFile, SnapshotRecord, read_frame, write_frame};
+pub use state_file::{SavedHeight, StateFile};
 
 /// The bytes of one file.
 pub type Backend = Arc<dyn redb::StorageBackend>;
@@ -58,6 +64,8 @@ pub struct Storage {
     pub blocks: BlockLog,
     /// The state.
     pub state: StateFile,
+    /// The index of transactions.
+    pub index: IndexFile,
 }
 
 impl Storage {
@@ -69,32 +77,60 @@ impl Storage {
         genesis_state: &State,
         state_cache_bytes: usize,
     ) -> Result<Self, StorageError> {
-        let [signing, blocks, state] = FileKind::ALL.map(|kind| disk.check(kind, genesis.hash()));
-        let (signing, blocks, state) = (signing?, blocks?, state?);
+        let [signing, blocks, state, index] = FileKind::ALL.map(|kind| disk.check(kind, genesis.hash()));
+        let (signing, blocks, state, index) = (signing?, blocks?, state?, index?);
         if blocks.is_ready && !signing.is_ready {
             tracing::warn!("The signing record is gone: only peers can tell what this node has signed before");
         }
         let signing = SigningRecord::open(signing)?;
-        let blocks = BlockLog::open(blocks, genesis)?;
+        let mut blocks = BlockLog::open(blocks, genesis)?;
         let state = StateFile::open(state, genesis, genesis_state, state_cache_bytes)?;
-        let height = state.height();
+        if let Some(anchor) = state.anchor()?.filter(|anchor| anchor.proof.header.number > blocks.height()) {
+            blocks.restart_from(&anchor)?;
+        }
+        let (height, oldest) = (state.height(), blocks.reader().oldest());
+        if height < oldest {
+            return Err(StorageError::StateBehindLog { path: state.file.place.path.clone(), height, oldest });
+        }
         if height > blocks.height() || blocks.reader().accepted_header(height)?.hash() != state.block_hash() {
             return Err(StorageError::StateAheadOfLog { path: state.file.place.path.clone(), height });
         }
-        Ok(Self { signing, blocks, state })
+        Ok(Self { signing, blocks, state, index: IndexFile::open(index)? })
+    }
+
+    /// Replaces the chain with a later block and the `state` after it, which must be tied to no store. There must be
+    /// no archive. The state is written first, with the block, so that a start after a crash can finish the job.
+    pub fn install(&mut self, anchor: &Anchor, state: &State) -> Result<(), StorageError> {
+        assert!(anchor.proof.header.number > self.blocks.height(), "a node never goes back");
+        self.state.install(anchor, state)?;
+        self.blocks.restart_from(anchor)
+    }
+
+    fn files(&self) -> [&Arc<file::File>; 4] {
+        [&self.signing.file, &self.blocks.reader().file, &self.state.file, &self.index.file]
+    }
+
+    /// Gives the files' free space back to the file system.
+    pub fn compact(&mut self) -> Result<(), StorageError> {
+        self.files().into_iter().try_for_each(|file| file.compact())
+    }
+
+    /// Has redb check every page of every file against its own checksums.
+    pub fn check_pages(&mut self) -> Result<(), StorageError> {
+        self.files().into_iter().try_for_each(|file| file.check_pages())
     }
 
     /// What can close the files after the writers have gone their ways.
     pub fn closer(&self) -> Closer {
-        Closer([&self.signing.file, &self.blocks.reader().file, &self.state.file].map(Arc::clone))
+        Closer(self.files().map(Arc::clone))
     }
 }
 
 /// Closes the files while readers and states still refer to them. Otherwise the last of those closes its file.
-pub struct Closer([Arc<file::File>; 3]);
+pub struct Closer([Arc<file::File>; 4]);
 
 impl Closer {
-    /// Closes all three and frees the directory. Later reads and writes fail.
+    /// Closes them all and frees the directory. Later reads and writes fail.
     pub fn close(self) -> Result<(), StorageError> {
         self.0.map(|file| file.close()).into_iter().collect()
     }

@@ -55,6 +55,10 @@ impl<T: ReadableTable<Bytes, Bytes>> Rows<T> {
         self.table.get(key)?.map(|row| self.checked(key, row.value())).transpose()
     }
 
+    pub(crate) fn contains(&self, key: &[u8]) -> Result<bool, Fault> {
+        Ok(self.table.get(key)?.is_some())
+    }
+
     /// A row that other rows show must be there.
     pub(crate) fn require<V: Decode>(&self, key: &[u8]) -> Result<V, Fault> {
         self.get(key)?.ok_or_else(|| self.damaged(key, "is missing"))

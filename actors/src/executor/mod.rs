@@ -3,6 +3,7 @@
 //! A block that the runtime refuses is invalid. A state that cannot be read says nothing of the block: the node ends.
 
 mod forks;
+mod halting;
 mod replay;
 mod saves;
 
@@ -12,16 +13,18 @@ use actix::{Actor, ActorContext, ActorFutureExt, Addr, AsyncContext, Context, Ha
 use futures::FutureExt;
 use futures::future::{BoxFuture, Shared};
 use runoff_consensus::Envelope;
-use runoff_primitives::{Block, Hash, SlotClaim};
+use runoff_primitives::{Block, DigestItem, Hash, Height, SlotClaim};
 use runoff_runtime::{BlockError, Built, Chain, Executed, Fault, Refusal, Runtimes};
 
-pub(crate) use replay::replay;
+pub(crate) use halting::end_after;
+pub(crate) use replay::{Replayed, execute_accepted, replay};
 
 use crate::error::Alarm;
 use crate::protocol::Router;
 use crate::store::{SaveState, StateWriter};
 use crate::{Client, Head};
 use forks::Forks;
+use halting::Halting;
 pub(crate) use saves::SaveSchedule;
 
 /// A full block is offered this many more transactions, in case a smaller one fits.
@@ -35,6 +38,7 @@ pub(crate) struct Executor {
     saves: SaveSchedule,
     /// Resolves when the last save is over.
     last_save: Shared<BoxFuture<'static, ()>>,
+    halting: Halting,
     alarm: Alarm,
 }
 
@@ -48,10 +52,11 @@ impl Executor {
         router: Arc<Router>,
         state_writer: Addr<StateWriter>,
         saves: SaveSchedule,
+        halt_at: Option<Height>,
         alarm: Alarm,
     ) -> Self {
         let (forks, last_save) = (Forks::new(client.head()), async {}.boxed().shared());
-        Self { forks, client, router, state_writer, saves, last_save, alarm }
+        Self { forks, client, router, state_writer, saves, last_save, halting: Halting::new(halt_at), alarm }
     }
 
     fn fail(&self, fault: Fault, context: &mut Context<Self>) {
@@ -60,7 +65,11 @@ impl Executor {
     }
 
     fn build(&mut self, BuildBlock { parent, claim, allow_empty }: BuildBlock) -> Result<Option<Block>, BlockError> {
-        let Some(parent) = self.forks.get(&parent) else { return Ok(None) };
+        let Some(parent) = self.forks.get(&parent).filter(|parent| self.end_after(parent).is_none()) else {
+            return Ok(None);
+        };
+        // Until the next block has migrated it, the state does not fit the metadata that clients are given.
+        let allow_empty = allow_empty || parent.header.digest.logs.contains(&DigestItem::RuntimeEnvironmentUpdated);
         let (chain, pool) = (self.client.chain(), self.client.pool());
         let candidates = pool.candidates(self.forks.bodies_up_to(&parent.hash), chain.max_block_bytes() as usize);
         if candidates.is_empty() && !allow_empty {
@@ -109,12 +118,24 @@ impl Executor {
         }
     }
 
+    fn answer_check(&mut self, block: Block, context: &mut Context<Self>) {
+        if self.is_beyond_end(&block) {
+            return self.halting.waiting.push(block);
+        }
+        let hash = block.header.hash();
+        match self.check(hash, block) {
+            Ok(verdict) => self.router.route(Envelope::block_checked(hash, verdict)),
+            Err(fault) => self.fail(fault, context),
+        }
+    }
+
     fn save_if_due(&mut self, head: Head, context: &mut Context<Self>) {
         if !self.saves.is_due() {
             return;
         }
         if self.last_save.clone().now_or_never().is_some() {
-            self.last_save = self.state_writer.send(SaveState(head)).map(drop).boxed().shared();
+            let between = self.client.unarchived_below(head.header.number);
+            self.last_save = self.state_writer.send(SaveState { between, head }).map(drop).boxed().shared();
             self.saves.restart();
         } else if self.saves.is_overdue() {
             let save = self.last_save.clone().into_actor(self);
@@ -125,6 +146,10 @@ impl Executor {
 
 impl Actor for Executor {
     type Context = Context<Self>;
+
+    fn started(&mut self, context: &mut Context<Self>) {
+        context.run_interval(halting::REVIEW_INTERVAL, Self::review_waiting);
+    }
 }
 
 /// Build an unsealed block on `parent` from the pool's transactions.
@@ -167,11 +192,7 @@ impl Handler<CheckBlock> for Executor {
     type Result = ();
 
     fn handle(&mut self, CheckBlock(block): CheckBlock, context: &mut Context<Self>) {
-        let hash = block.header.hash();
-        match self.check(hash, block) {
-            Ok(verdict) => self.router.route(Envelope::block_checked(hash, verdict)),
-            Err(fault) => self.fail(fault, context),
-        }
+        self.answer_check(block, context);
     }
 }
 
@@ -181,8 +202,27 @@ impl Handler<CommitBlocks> for Executor {
     fn handle(&mut self, CommitBlocks(hashes): CommitBlocks, context: &mut Context<Self>) {
         let earlier = self.forks.committed().clone();
         for block in self.forks.commit(&hashes) {
+            if self.halting.reached {
+                return;
+            }
             self.saves.count(&block.state);
-            self.client.publish(block);
+            self.saves.count_body(&block.block.body);
+            match self.client.runtimes().at(&self.client.head().state) {
+                Ok(runtime) => self.client.index().add(runtime, &block.block, &block.events, &block.receipts),
+                Err(fault) => return self.fail(fault, context),
+            }
+            let end = self.end_after(&block.head());
+            // Neither clients nor the pool can use a state whose runtime the binary lacks.
+            if self.client.runtimes().at(&block.state).is_ok() || end.is_none() {
+                self.client.publish(block);
+            }
+            if let Some(reason) = end {
+                return self.halt(reason, context);
+            }
+        }
+        self.halting.last_commit = std::time::Instant::now();
+        if let Err(fault) = self.announce_upgrade(&self.client.head()) {
+            return self.fail(fault, context);
         }
         // Not the newest, so that a restart has the state of the last block's parent too: clients ask for it.
         self.save_if_due(earlier, context);

@@ -13,26 +13,35 @@ pub(crate) struct SaveSchedule {
     limits: Limits,
     since: Instant,
     unsaved_bytes: usize,
+    unsaved_blocks: u64,
 }
 
 impl SaveSchedule {
     pub(crate) fn new(limits: Limits) -> Self {
-        Self { limits, since: Instant::now(), unsaved_bytes: 0 }
+        Self { limits, since: Instant::now(), unsaved_bytes: 0, unsaved_blocks: 0 }
     }
 
-    pub(super) fn count(&mut self, state: &State) {
+    pub(crate) fn count(&mut self, state: &State) {
         self.unsaved_bytes += state.added_bytes();
+        self.unsaved_blocks += 1;
     }
 
-    pub(super) fn is_due(&self) -> bool {
-        self.unsaved_bytes > self.limits.unsaved_state_bytes || self.since.elapsed() >= self.limits.save_interval
+    /// The index holds a block's transactions in memory until the next save.
+    pub(crate) fn count_body(&mut self, body: &runoff_primitives::Body) {
+        self.unsaved_bytes += body.bytes();
+    }
+
+    pub(crate) fn is_due(&self) -> bool {
+        self.unsaved_bytes > self.limits.unsaved_state_bytes
+            || self.unsaved_blocks >= self.limits.unsaved_blocks
+            || self.since.elapsed() >= self.limits.save_interval
     }
 
     pub(super) fn is_overdue(&self) -> bool {
         self.unsaved_bytes / MAX_BACKLOG > self.limits.unsaved_state_bytes
     }
 
-    pub(super) fn restart(&mut self) {
+    pub(crate) fn restart(&mut self) {
         *self = Self::new(self.limits);
     }
 }

@@ -1,5 +1,6 @@
 //! Starting and stopping a node.
 
+mod opened;
 mod supervisor;
 mod tree;
 

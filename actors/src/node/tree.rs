@@ -8,20 +8,24 @@ use actix::{Actor, Addr, Arbiter, ArbiterHandle, Context, System};
 use futures::FutureExt;
 use runoff_consensus::{Chain, Checker, Envelope, Lane, Machine, Machines, Outbox, Recovered};
 use runoff_network::{ChannelLimits, Events, Network};
-use runoff_storage::{Closer, Disk, Storage};
+use runoff_primitives::Height;
+use runoff_storage::{Closer, Disk, SnapshotFile, Storage};
 use tokio::sync::oneshot;
 
+use super::opened::Opened;
 use super::supervisor::{Child, Supervisor, run_to_end, spawn_child};
 use crate::client::Services;
 use crate::error::Alarm;
-use crate::executor::{Executor, SaveSchedule, replay};
+use crate::executor::{Executor, Replayed, SaveSchedule, end_after, replay};
 use crate::health::Vitals;
 use crate::ingress::{MessageChecker, sort_events};
+use crate::offline::chains;
 use crate::pool::{PoolConfig, TransactionPool};
 use crate::protocol::{Protocol, Router};
 use crate::store::{JournalWriter, PeerReader, StateWriter, Store};
+use crate::sync::SyncServer;
 use crate::validators::ValidatorKeys;
-use crate::{Client, NodeConfig, NodeError};
+use crate::{Client, NodeConfig, NodeError, SyncMode};
 
 /// Runs a node on the calling thread until `alarm` is raised or `stop` resolves. Then it stops every other thread.
 pub(super) fn run(
@@ -34,8 +38,23 @@ pub(super) fn run(
     let mut tree = Tree::default();
     System::new().block_on(async {
         let node = async {
-            let (supervisor, inbox) = tree.start(disk, config, alarm)?;
-            started(supervisor.client.clone());
+            let mut opened = tree.open(disk, config, alarm)?;
+            // A fast sync may take long, so clients are served meanwhile.
+            let report_later = if opened.history.sync == SyncMode::Fast {
+                opened.client.set_fast_sync(Some(Height(0)));
+                started(opened.client.clone());
+                tokio::select! {
+                    synced = opened.sync_fast() => synced?,
+                    (ended, ..) = futures::future::select_all(&mut tree.children) => return Err(ended),
+                }
+                None
+            } else {
+                Some(started)
+            };
+            let (supervisor, inbox) = tree.start(opened, alarm)?;
+            if let Some(started) = report_later {
+                started(supervisor.client.clone());
+            }
             Ok(run_to_end("Node", Context::with_receiver(inbox).into_future(supervisor)).await)
         };
         tokio::select! {
@@ -105,19 +124,13 @@ impl Tree {
         self.thread(name).map(|thread| self.spawn(&thread, name, inbox, actor))
     }
 
-    /// Finishes recovery, and only then starts the actors. The supervisor is left for the caller to run.
-    fn start(
-        &mut self,
-        disk: Disk,
-        config: NodeConfig,
-        alarm: &Alarm,
-    ) -> Result<(Supervisor, AddressReceiver<Supervisor>), NodeError> {
+    /// Brings the state up to date, and starts the parts that need no consensus.
+    fn open(&mut self, disk: Disk, config: NodeConfig, alarm: &Alarm) -> Result<Opened, NodeError> {
+        let (history, data_dir) = (config.history, config.data_dir.clone());
         let NodeConfig { genesis, genesis_state, params, validators, signer, runtimes, mut network, limits, .. } =
             config;
-        let signing_keys = validators.validators().iter().map(|keys| keys.signing_key).collect();
-        let runtime_chain = runoff_runtime::Chain::new(genesis.hash(), signing_keys, params.max_block_bytes);
-        let validators = Arc::new(validators);
-        let chain = Chain::new(genesis, params, validators.committee(), validators.clone());
+        let (limits, validators) = (history.adjust(limits), Arc::new(validators));
+        let (chain, runtime_chain) = chains(genesis, params, validators.clone());
         network.joining.validators = Some(Arc::new(ValidatorKeys { public: validators, own: signer.clone() }));
         let reserved = Envelope::reserved(network.joining.reserved_nodes.iter().map(|node| node.peer).collect());
         let validator = signer.as_ref().map(|signer| signer.index());
@@ -125,12 +138,10 @@ impl Tree {
         let mut storage = Storage::open(disk, chain.genesis(), &genesis_state, limits.state_cache_bytes)?;
         drop(genesis_state);
         self.files = Some(storage.closer());
-        let mut saves = SaveSchedule::new(limits);
-        let recent = replay(&mut storage, &runtimes, &runtime_chain, limits, &mut saves)?;
+        history.apply_to(&mut storage)?;
+        let Replayed { recent, saves, index } = replay(&mut storage, &runtimes, &runtime_chain, limits)?;
+        end_after(recent.newest(), &runtimes, history.halt_at).map_or(Ok(()), Err)?;
         let (network, events) = start_network(network, &chain)?;
-        let mut first_envelopes = Outbox::default();
-        let machines =
-            Machines::recover(&chain, network.address().peer, signer, recovered(&storage)?, &mut first_envelopes)?;
 
         let pool_config = PoolConfig {
             limits: limits.pool,
@@ -149,11 +160,31 @@ impl Tree {
 
         let log = storage.blocks.reader().clone();
         let vitals = Arc::new(Vitals::new(&chain, validator.is_some()));
-        let services = Services { vitals, chain: runtime_chain, runtimes, log, network, pool, validator };
+        let archive = storage.state.archive().cloned();
+        let services =
+            Services { index, vitals, chain: runtime_chain, runtimes, log, archive, network, pool, validator };
         let client = Client::new(services, recent);
-        let (router, inbox) = self.spawn_core(machines, first_envelopes, storage, saves, &client, alarm)?;
+        let (sync, inbox) = mailbox();
+        self.spawn_alone("SyncServer", inbox, SyncServer::new(client.clone(), alarm.clone()))?;
+        let peers = Default::default();
+        Ok(Opened { chain, signer, history, data_dir, storage, saves, client, events, sync, reserved, peers })
+    }
+
+    /// Recovers consensus, and only then starts its actors. The supervisor is left for the caller to run.
+    fn start(&mut self, opened: Opened, alarm: &Alarm) -> Result<(Supervisor, AddressReceiver<Supervisor>), NodeError> {
+        let Opened { chain, signer, history, data_dir, storage, saves, client, events, sync, reserved, peers } = opened;
+        SnapshotFile::discard(&data_dir)?;
+        end_after(&client.head(), client.runtimes(), history.halt_at).map_or(Ok(()), Err)?;
+        let (own_id, mut first_envelopes) = (client.network().address().peer, Outbox::default());
+        let machines = Machines::recover(&chain, own_id, signer, recovered(&storage)?, &mut first_envelopes)?;
+        let (router, inbox) =
+            self.spawn_core(machines, first_envelopes, storage, (saves, history.halt_at), &client, alarm)?;
         router.route(reserved);
-        self.spawn_ingress(events, &chain, router, &client)?;
+        for peer in peers {
+            router.route(Envelope::connected(peer));
+            client.pool().peer_connected(peer);
+        }
+        self.spawn_ingress(events, &chain, router, sync, &client)?;
         Ok((Supervisor { children: std::mem::take(&mut self.children), client, alarm: alarm.clone() }, inbox))
     }
 
@@ -163,7 +194,7 @@ impl Tree {
         machines: Machines,
         mut first_envelopes: Outbox,
         storage: Storage,
-        saves: SaveSchedule,
+        (saves, halt_at): (SaveSchedule, Option<Height>),
         client: &Client,
         alarm: &Alarm,
     ) -> Result<(Arc<Router>, AddressReceiver<Supervisor>), NodeError> {
@@ -200,11 +231,15 @@ impl Tree {
             JournalWriter::new(storage.signing, router.clone(), alarm.clone()),
         )?;
         self.spawn_alone("BlockLogWriter", log.1, JournalWriter::new(storage.blocks, router.clone(), alarm.clone()))?;
-        self.spawn_alone("StateWriter", state.1, StateWriter { file: storage.state, alarm: alarm.clone() })?;
+        self.spawn_alone(
+            "StateWriter",
+            state.1,
+            StateWriter { file: storage.state, index: client.index().clone(), alarm: alarm.clone() },
+        )?;
         self.spawn_alone(
             "Executor",
             executor.1,
-            Executor::new(client.clone(), router.clone(), state.0, saves, alarm.clone()),
+            Executor::new(client.clone(), router.clone(), state.0, saves, halt_at, alarm.clone()),
         )?;
 
         let mut protocol =
@@ -228,6 +263,7 @@ impl Tree {
         events: Events,
         chain: &Arc<Chain>,
         router: Arc<Router>,
+        sync: Addr<SyncServer>,
         client: &Client,
     ) -> Result<(), NodeError> {
         let (votes, blocks, thread) = (mailbox(), mailbox(), self.thread("VoteChecker")?);
@@ -235,7 +271,7 @@ impl Tree {
         self.spawn_alone("BlockChecker", blocks.1, MessageChecker::new(Checker::new(chain), router.clone()))?;
         let (checkers, pool) = ([votes.0, blocks.0], client.pool().clone());
         // Beside the votes' checker, which spares each vote a step between threads.
-        self.children.push(spawn_child("network", &thread, move || sort_events(events, router, checkers, pool)));
+        self.children.push(spawn_child("network", &thread, move || sort_events(events, router, checkers, pool, sync)));
         Ok(())
     }
 }

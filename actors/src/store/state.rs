@@ -8,6 +8,8 @@ use crate::error::Alarm;
 
 pub(crate) struct StateWriter {
     pub(crate) file: StateFile,
+    /// Written first, as only the blocks above the saved state can be executed for it again.
+    pub(crate) index: crate::Index,
     pub(crate) alarm: Alarm,
 }
 
@@ -16,15 +18,19 @@ impl Actor for StateWriter {
 }
 
 /// Save this accepted block's state. The executor sends the next only after the reply.
-pub(crate) struct SaveState(pub(crate) Head);
+pub(crate) struct SaveState {
+    /// For an archive, the states since the last save.
+    pub(crate) between: Vec<runoff_state::State>,
+    pub(crate) head: Head,
+}
 crate::notifications!(SaveState);
 
 impl Handler<SaveState> for StateWriter {
     type Result = ();
 
-    fn handle(&mut self, SaveState(head): SaveState, context: &mut Context<Self>) {
+    fn handle(&mut self, SaveState { between, head }: SaveState, context: &mut Context<Self>) {
         let started = std::time::Instant::now();
-        match self.file.save(&head.header, &head.state) {
+        match self.index.write().and_then(|()| self.file.save_after(&between, &head.header, &head.state)) {
             Ok(()) => tracing::debug!("Saved the state at height {} in {:.0?}", head.header.number, started.elapsed()),
             Err(error) => {
                 self.alarm.raise(error);

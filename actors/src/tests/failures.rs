@@ -49,13 +49,13 @@ impl StorageBackend for UnreliableFile {
 
 #[tokio::test]
 async fn a_failed_write_ends_the_node_and_it_resumes_with_all_that_it_showed() {
-    let files: [Arc<UnreliableFile>; 3] = Default::default();
+    let files: [Arc<UnreliableFile>; 4] = Default::default();
     let start = || {
         let disk = Disk::from_backends(|kind| files[kind as usize].clone());
         Node::start_on(disk, config(1, 0, Path::new(""), vec![])).unwrap()
     };
     let mut node = start();
-    for (nonce, kind) in (0..).zip([FileKind::Signing, FileKind::Blocks, FileKind::State]) {
+    for (nonce, kind) in (0..).zip([FileKind::Signing, FileKind::Blocks, FileKind::State, FileKind::Index]) {
         remark(&node, nonce).await;
         files[kind as usize].full.store(true, SeqCst);
         let reason = in_time("the failure", node.failed()).await.to_string();
@@ -67,7 +67,7 @@ async fn a_failed_write_ends_the_node_and_it_resumes_with_all_that_it_showed() {
         node = start();
         assert_eq!(node.client().block_hash(client.head().header.number), Ok(Some(client.head().hash)));
     }
-    remark(&node, 3).await;
+    remark(&node, files.len() as u32).await;
 }
 
 #[tokio::test]
@@ -128,6 +128,6 @@ async fn a_binary_without_the_chains_runtime_does_not_start_and_spoils_nothing()
     let config = || config(1, 0, directory.path(), vec![]);
     remark(&Node::start(config()).unwrap(), 0).await;
     let refusal = Node::start(NodeConfig { runtimes: runtimes(2), ..config() }).err();
-    assert!(matches!(refusal, Some(NodeError::Runtime(Fault::MissingRuntime { version: 1, .. }))), "{refusal:?}");
+    assert!(matches!(refusal, Some(NodeError::UpgradeNeeded { fault: Fault::MissingRuntime { version: 1, .. }, .. })), "{refusal:?}");
     remark(&Node::start(config()).unwrap(), 1).await;
 }

@@ -1,7 +1,9 @@
 //! Whole actor trees in this process, on loopback.
 
 mod failures;
+mod indexing;
 mod running;
+mod snapshots;
 
 use std::path::Path;
 use std::time::Duration;
@@ -37,6 +39,7 @@ fn config(size: usize, index: usize, data_dir: &Path, boot_nodes: Vec<BootNode>)
         signer: secrets.get(index).map(|secrets| validators.signer(secrets).unwrap()),
         validators,
         runtimes,
+        history: Default::default(),
         // Every block is saved and nothing is cached, so that all paths to the disk are busy.
         limits: Limits { state_cache_bytes: 0, save_interval: Duration::ZERO, ..Limits::default() },
     }

@@ -75,7 +75,7 @@ impl StorageBackend for FragileFile {
     }
 }
 
-fn machine(files: [Vec<u8>; 3], changes: i64) -> (Disk, [Arc<FragileFile>; 3]) {
+fn machine(files: [Vec<u8>; 4], changes: i64) -> (Disk, [Arc<FragileFile>; 4]) {
     let changes_left = Arc::new(AtomicI64::new(changes));
     let files = files.map(|bytes| {
         Arc::new(FragileFile { changes_left: changes_left.clone(), bytes: (bytes.clone(), bytes).into() })
@@ -98,14 +98,21 @@ fn record_after(steps: u64) -> Record {
     (1..=steps).map(|step| (step.encode(), [step; 40].encode())).collect()
 }
 
+fn indexed(step: u64) -> crate::IndexEntry {
+    let (place, accounts) = (crate::Place::start_of(Height(step)), vec![runoff_primitives::AccountId([1; 32])]);
+    crate::IndexEntry { place, spec_version: 1, extrinsic: None, events: [step; 40].encode(), accounts }
+}
+
 /// Runs until a write fails, counting in `done` the steps that each file has acknowledged.
-fn work(disk: Disk, chain: &[(Block, Changes)], done: &mut [u64; 3]) -> Result<Storage, StorageError> {
+fn work(disk: Disk, chain: &[(Block, Changes)], done: &mut [u64; 4]) -> Result<Storage, StorageError> {
     let mut storage = open(disk)?;
     for (step, (block, _)) in (0..).zip(chain).skip(1) {
         storage.signing.write(&[RecordWrite { remove: vec![], put: record_after(step).into_iter().collect() }])?;
         done[FileKind::Signing as usize] = step;
         storage.blocks.write(&[LogWrite::Save(block.clone()), accept(&[block])])?;
         done[FileKind::Blocks as usize] = step;
+        storage.index.append(Height(0)..=Height(step), &[&indexed(step)], &Default::default())?;
+        done[FileKind::Index as usize] = step;
         let state = storage.state.state().apply(&changes(step))?;
         storage.state.save(&block.header, &state)?;
         done[FileKind::State as usize] = step;
@@ -114,7 +121,7 @@ fn work(disk: Disk, chain: &[(Block, Changes)], done: &mut [u64; 3]) -> Result<S
 }
 
 /// Reads everything, asserts that whatever is there is right, and says how many steps each file holds.
-fn steps_held(files: [Vec<u8>; 3], chain: &[(Block, Changes)]) -> Result<[u64; 3], StorageError> {
+fn steps_held(files: [Vec<u8>; 4], chain: &[(Block, Changes)]) -> Result<[u64; 4], StorageError> {
     let storage = open(machine(files, i64::MAX).0)?;
     let record = storage.signing.read()?;
     assert_eq!(record, record_after(record.len() as u64));
@@ -122,20 +129,24 @@ fn steps_held(files: [Vec<u8>; 3], chain: &[(Block, Changes)]) -> Result<[u64; 3
         assert_eq!(storage.blocks.reader().accepted_block(Height(height))?, chain[height as usize].0);
     }
     assert_eq!(contents(storage.state.state())?, chain[storage.state.height().0 as usize].1);
-    Ok([record.len() as u64, storage.blocks.height().0, storage.state.height().0])
+    let last_indexed = storage.index.span()?.end().0;
+    for entry in (1..=last_indexed).map(indexed) {
+        assert_eq!(storage.index.entries(entry.place, 2)?, [entry]);
+    }
+    Ok([record.len() as u64, storage.blocks.height().0, storage.state.height().0, last_indexed])
 }
 
 #[test]
 fn a_power_cut_at_any_write_loses_nothing_acknowledged() {
     let chain = chain();
     for changes in 0.. {
-        let ((disk, files), mut done) = (machine(Default::default(), changes), [0; 3]);
+        let ((disk, files), mut done) = (machine(Default::default(), changes), [0; 4]);
         drop(work(disk, &chain, &mut done));
         let held = steps_held(files.each_ref().map(|file| file.after_cut(changes)), &chain);
         let held = held.unwrap_or_else(|error| panic!("cut after {changes} changes: {error}"));
         assert!(held.iter().zip(done).all(|(held, done)| (done..=done + 1).contains(held)), "cut after {changes}");
         if files[0].changes_left.load(SeqCst) >= 0 {
-            assert!(changes > 100 && done == [STEPS; 3], "the cuts covered the whole workload");
+            assert!(changes > 100 && done == [STEPS; 4], "the cuts covered the whole workload");
             break;
         }
     }
@@ -145,7 +156,7 @@ fn a_power_cut_at_any_write_loses_nothing_acknowledged() {
 fn a_flipped_bit_is_harmless_or_reported() {
     let chain = chain();
     let (disk, files) = machine(Default::default(), i64::MAX);
-    let _still_open_as_at_a_crash = work(disk, &chain, &mut [0; 3]).unwrap();
+    let _still_open_as_at_a_crash = work(disk, &chain, &mut [0; 4]).unwrap();
     let files = files.each_ref().map(|file| file.bytes.lock().unwrap().1.clone());
     for kind in FileKind::ALL {
         let used = Vec::from_iter(
@@ -156,7 +167,7 @@ fn a_flipped_bit_is_harmless_or_reported() {
             let mut files = files.clone();
             files[kind as usize][*at] ^= 1 << (at % 8);
             match steps_held(files, &chain) {
-                Ok(held) => assert_eq!(held, [STEPS; 3], "byte {at} of {kind:?}"),
+                Ok(held) => assert_eq!(held, [STEPS; 4], "byte {at} of {kind:?}"),
                 Err(_) => reported += 1,
             }
         }

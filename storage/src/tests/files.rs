@@ -12,7 +12,7 @@ fn open_in(directory: &Path) -> Result<Storage, StorageError> {
     open(Disk::directory(directory)?)
 }
 
-fn bytes_of(directory: &Path) -> [Vec<u8>; 3] {
+fn bytes_of(directory: &Path) -> [Vec<u8>; 4] {
     FileKind::ALL.map(|kind| fs::read(directory.join(kind.file_name())).unwrap())
 }
 
@@ -63,7 +63,7 @@ fn a_foreign_swapped_or_shortened_file_is_not_taken_for_a_new_one() {
     let directory = tempfile::tempdir().unwrap();
     let directory = directory.path();
     advance(&mut open_in(directory).unwrap());
-    let [signing, blocks, _] = bytes_of(directory);
+    let [signing, blocks, ..] = bytes_of(directory);
     let blanked = [&[0; 4096], &signing[4096..]].concat();
     for bytes in [b"some notes", &blocks[..], &signing[..4096], &signing[..9000], &blanked] {
         fs::write(directory.join("signing.db"), bytes).unwrap();

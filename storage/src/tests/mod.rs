@@ -2,6 +2,7 @@
 
 mod faults;
 mod files;
+mod history;
 mod log;
 
 use parity_scale_codec::Encode;
