@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    runoff_node::main(escrow_chain::runtime())
+}
