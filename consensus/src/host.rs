@@ -62,7 +62,8 @@ pub enum ExecutorRequest {
         allow_empty: bool,
     },
     /// Execute a block, and answer with [`Envelope::block_checked`]. Its parent is the last committed block or
-    /// passed its check. Its seal, slot claim, size and extrinsics root are good. The node's own blocks come too.
+    /// was sent before; if the parent was refused, so is the child. Its seal, slot claim, size and extrinsics root are
+    /// good. The node's own blocks come too.
     Check(Block),
     /// These checked blocks, oldest first, are accepted and durable: show them to clients, and forget every
     /// block that does not descend from the last.

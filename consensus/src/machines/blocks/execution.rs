@@ -11,11 +11,18 @@ impl BlockPool {
     /// Has every body checked whose parent is valid and whose slot has started.
     pub(super) fn start_checks(&mut self, now: Now, out: &mut Outbox) {
         let (tree, slot) = (&self.tree, self.chain.params().slot_at(now.unix_ms));
-        for (hash, held) in &mut self.holdings {
-            let Some(body) = held.body.as_ref().filter(|_| !held.busy) else { continue };
-            let ready = tree.standing(*hash) == Some(Standing::Unchecked) && tree.is_executed_tip(held.header.parent());
-            // An accepted block never waits: a wrong clock must not stop a node from following the chain.
-            if ready && (held.header.slot <= slot || held.vouched || tree.within(tree.accepted.hash, *hash)) {
+        let waiting = self.holdings.values().filter(|held| held.body.is_some() && !held.busy);
+        let mut parents_first = Vec::from_iter(waiting.map(|held| held.header.clone()));
+        parents_first.sort_by_key(|header| header.height());
+        for header in parents_first.iter().filter(|header| tree.standing(header.hash) == Some(Standing::Unchecked)) {
+            let parent_is_valid = tree.is_executed_tip(header.parent());
+            let parent_is_busy = self.holdings.get(&header.parent()).is_some_and(|parent| parent.busy);
+            let Some(held) = self.holdings.get_mut(&header.hash) else { continue };
+            // An accepted block never waits for its slot, as a wrong clock must not stop a node from following the
+            // chain. Nor does it wait for its parent to reach the disk, so that catching up saves many blocks at once.
+            let ready = parent_is_valid && (header.slot <= slot || held.vouched)
+                || (parent_is_valid || parent_is_busy) && tree.within(tree.accepted.hash, header.hash);
+            if let Some(body) = held.body.as_ref().filter(|_| ready) {
                 held.busy = true;
                 let block = Block { header: held.header.header.clone(), body: body.clone() };
                 out.send(Envelope::Executor(ExecutorRequest::Check(block)));
