@@ -2,8 +2,8 @@
 
 use std::fmt::Display;
 
-use runoff_actors::ClientError;
 use runoff_actors::pool::PoolError;
+use runoff_actors::{ClientError, IndexError};
 use runoff_primitives::Height;
 use runoff_runtime::{ApiError, Fault};
 use runoff_state::StateError;
@@ -108,7 +108,9 @@ impl From<ClientError> for RpcError {
     fn from(error: ClientError) -> Self {
         match error {
             ClientError::UnknownBlock(_) => Code::Client.because(format_args!("Unknown block: {error}")),
-            ClientError::StatePruned { oldest, .. } => Self::pruned(error, oldest),
+            ClientError::StatePruned { oldest, .. }
+            | ClientError::BlockPruned { oldest, .. }
+            | ClientError::PrunedOrUnknown { oldest, .. } => Self::pruned(error, oldest),
             ClientError::Storage(_) => Self::internal(error),
         }
     }
@@ -121,6 +123,31 @@ impl From<ApiError> for RpcError {
             ApiError::UnknownFunction(_) | ApiError::Failed(_) => Code::Client.because(error),
             ApiError::Fault(fault) => fault.into(),
         }
+    }
+}
+
+impl From<runoff_metadata::Error> for RpcError {
+    fn from(error: runoff_metadata::Error) -> Self {
+        use runoff_metadata::Error::{Bytes, Metadata, Unknown, Value};
+        match error {
+            Unknown { .. } | Value(_) => Self::invalid_params(error),
+            Metadata(_) | Bytes(_) => Code::Internal.because(format_args!("Internal error: {error}")),
+        }
+    }
+}
+
+impl From<IndexError> for RpcError {
+    fn from(error: IndexError) -> Self {
+        match error {
+            IndexError::Storage(error) => error.into(),
+            IndexError::Metadata(error) => error.into(),
+        }
+    }
+}
+
+impl From<runoff_storage::StorageError> for RpcError {
+    fn from(error: runoff_storage::StorageError) -> Self {
+        Self::internal(error)
     }
 }
 

@@ -19,11 +19,12 @@ use crate::{jsonrpc, socket};
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub(crate) fn routes(routes: &mut ServiceConfig) {
+    crate::api::routes(routes);
     crate::monitor::routes(routes);
     routes.service(web::resource("/").route(web::post().to(post)).route(web::get().to(upgrade)));
 }
 
-fn json(status: StatusCode, body: String) -> HttpResponse {
+pub(crate) fn json(status: StatusCode, body: String) -> HttpResponse {
     HttpResponse::build(status).content_type(ContentType::json()).body(body)
 }
 

@@ -21,7 +21,9 @@
 //! assert!("wallet.example".parse::<runoff_rpc::Origins>().is_err());
 //! ```
 
+mod api;
 mod config;
+mod decoded;
 mod error;
 mod guard;
 mod heads;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use runoff_actors::{Client, Head};
-use runoff_primitives::{Hash, Height};
+use runoff_actors::{Client, ClientError, Head};
+use runoff_primitives::{Hash, Header, Height};
 use runoff_runtime::Runtime;
 use tokio::sync::Semaphore;
 
@@ -28,6 +28,11 @@ impl Service {
     /// The block `hash` with its state, or the last accepted one.
     pub(crate) fn at(&self, hash: Option<Hash>) -> RpcResult<Head> {
         hash.map_or_else(|| Ok(self.client.head()), |hash| Ok(self.client.at(&hash)?))
+    }
+
+    /// The header of an accepted block, or an error.
+    pub(crate) fn header(&self, hash: Hash) -> RpcResult<Header> {
+        Ok(self.client.header(&hash)?.ok_or(ClientError::UnknownBlock(hash))?)
     }
 
     pub(crate) fn runtime(&self, head: &Head) -> RpcResult<&dyn Runtime> {

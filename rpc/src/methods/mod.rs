@@ -2,6 +2,7 @@
 
 mod author;
 mod chain;
+mod runoff;
 mod state;
 mod system;
 
@@ -37,7 +38,7 @@ const SUBSCRIPTION: &[&str] = &["subscription"];
 const LISTING: &[Method] = &[Method(&["rpc_methods"], &[], Handler::Now(|_| Ok(json!({ "methods": names() }))))];
 
 fn methods() -> impl Iterator<Item = &'static Method> {
-    [state::METHODS, author::METHODS, chain::METHODS, system::METHODS, LISTING].into_iter().flatten()
+    [state::METHODS, author::METHODS, chain::METHODS, system::METHODS, runoff::METHODS, LISTING].into_iter().flatten()
 }
 
 /// Every name that the server answers to, in order.

@@ -42,7 +42,9 @@ fn dry_run(call: &Call) -> RpcResult {
 fn sync_state(call: &Call) -> RpcResult {
     let status = call.service.client.status();
     let starting = call.service.starting_height;
-    Ok(json!({ "startingBlock": starting, "currentBlock": status.height, "highestBlock": status.best_known }))
+    Ok(
+        json!({ "startingBlock": starting, "currentBlock": status.height, "highestBlock": status.best_known, "oldestBlock": call.service.client.oldest_block(), "oldestState": call.service.client.oldest_state() }),
+    )
 }
 
 fn peers(call: &Call) -> RpcResult {
