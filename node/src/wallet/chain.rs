@@ -17,8 +17,13 @@ pub(crate) struct Wallet {
 
 impl Wallet {
     pub(crate) async fn connect(url: &str) -> Result<Self> {
+        Self::connect_at(url, None).await
+    }
+
+    /// With the metadata of an earlier block.
+    pub(super) async fn connect_at(url: &str, block: Option<Hash>) -> Result<Self> {
         let mut connection = Connection::open(url).await?;
-        let metadata = connection.call_for_bytes("state_getMetadata", json!([])).await?;
+        let metadata = connection.call_for_bytes("state_getMetadata", json!([block])).await?;
         Ok(Self { connection, metadata: Metadata::decode(&metadata.unwrap_or_default())? })
     }
 

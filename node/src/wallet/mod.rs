@@ -1,15 +1,21 @@
 //! The wallet commands. They know a chain only through a node's JSON-RPC and metadata, so they work on any runtime.
 
 mod balance;
+mod call;
 mod chain;
 mod connection;
+mod listing;
+mod query;
 mod secret;
 mod send;
 mod transfer;
+mod verify;
 
 pub(crate) use balance::Balance;
+pub(crate) use call::Call;
 pub(crate) use chain::Wallet;
-pub(crate) use connection::Connection;
+pub(crate) use connection::{Connection, RpcError};
+pub(crate) use query::Query;
 pub(crate) use transfer::Transfer;
 
 /// The flags of every command that talks to a node.
