@@ -12,11 +12,11 @@ use runoff_transaction_payment::TransactionPayment;
 use runoff_utility::Utility;
 
 pub(crate) fn runtime() -> PalletRuntime {
-    pallets().build()
+    pallets(1).build()
 }
 
-pub(crate) fn pallets() -> RuntimeBuilder {
-    RuntimeBuilder::new::<System>("runoff", 1)
+pub(crate) fn pallets(spec_version: u32) -> RuntimeBuilder {
+    RuntimeBuilder::new::<System>("runoff", spec_version)
         .with::<Timestamp>(1)
         .with::<Balances>(2)
         .with::<TransactionPayment>(3)

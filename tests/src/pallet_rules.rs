@@ -10,7 +10,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use parity_scale_codec::Decode;
 use runoff_balances::{Balances, EXISTENTIAL_DEPOSIT};
 use runoff_chain_spec::ChainSpec;
-use runoff_consensus::crypto::{SecretKeys, Signer};
+use runoff_consensus::crypto::Signer;
 use runoff_consensus::wire::{Ballot, Basis, Delivery, Message, Opening, SentVote, links_digest};
 use runoff_network::{Channel, Config, Events, Limits, Network, NodeKey};
 use runoff_offences::{Kind, Offences};
@@ -41,10 +41,7 @@ impl Traitor {
         honest.start_nodes(0..3);
         honest.rpc(0).transfer("//Alice", "//Bob", 1).succeeds();
         let spec = ChainSpec::load(&honest.spec()).unwrap();
-        let secrets = read_json(&honest.base_path(3).join("keystore/validator.json"));
-        let [signing_seed, coin_share] =
-            ["signingKey", "coinShare"].map(|name| hex::decode_array(secrets[name].as_str().unwrap()).unwrap());
-        let signer = spec.consensus.keys.signer(&SecretKeys { signing_seed, coin_share }).unwrap();
+        let signer = spec.consensus.keys.signer(&honest.secrets(3)).unwrap();
         let (network, events) = Network::start(Config {
             key: NodeKey::from_seed([9; 32]),
             genesis_hash: honest.rpc(0).block_hash(0),
@@ -152,7 +149,7 @@ fn pair(uri: &str) -> Pair {
 #[test]
 fn the_majority_refuses_a_leaders_block_that_breaks_a_pallets_rule() {
     // A fee must leave the existential deposit in the account. This leader's rules ask for none.
-    let (mut honest, mut leader) = Traitor::join(standard::pallets().set(&EXISTENTIAL_DEPOSIT, 0).build());
+    let (mut honest, mut leader) = Traitor::join(standard::pallets(1).set(&EXISTENTIAL_DEPOSIT, 0).build());
     let node = honest.rpc(0);
     let [allowed, forbidden] = ["//Eve", "//Grace"].map(|from| node.signed_transfer(&pair(from), "//Bob", 1));
     let fee = leader.runtime.validate(leader.at(), slice::from_ref(&allowed)).unwrap()[0].as_ref().unwrap().fee;
