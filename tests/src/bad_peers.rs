@@ -5,13 +5,13 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use bytes::Bytes;
 use runoff_chain_spec::ChainSpec;
-use runoff_consensus::crypto::{SecretKeys, Signer};
+use runoff_consensus::crypto::Signer;
 use runoff_consensus::wire::{Ballot, Basis, Delivery, Message, Opening, SentVote, links_digest};
 use runoff_network::{Channel, Config, Events, Limits, Network, NodeKey};
-use runoff_primitives::{Block, Body, Digest, Extrinsic, Hash, Header, Height, Round, ValidatorIndex, hex};
+use runoff_primitives::{Block, Body, Digest, Extrinsic, Hash, Header, Height, Round, ValidatorIndex};
 use serde_json::json;
 
-use crate::harness::{Chain, read_json, wait_until};
+use crate::harness::{Chain, wait_until};
 
 /// Dials node 0 of a test's chain.
 struct Peer {
