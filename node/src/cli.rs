@@ -19,7 +19,7 @@ enum Command {
     /// Run a local chain, with a process for each validator
     Devnet(devnet::Devnet),
     /// Run one node
-    Run(run::Run),
+    Run(Box<run::Run>),
     /// Send money, and wait until the transfer is final
     Transfer(wallet::Transfer),
     /// Show an account's balance
