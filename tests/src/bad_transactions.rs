@@ -64,6 +64,6 @@ fn an_overdraft_moves_no_money_and_transfer_says_why() {
     }
     assert_eq!(["//Alice", "//Bob"].map(|name| node.balance(name)), [alice, bob]);
 
-    node.transfer("//Nobody", "//Bob", 1).fails_with(&[]);
+    node.transfer("//Nobody", "//Bob", 1).fails_with(&["too low to pay the fee"]);
     assert_eq!((node.balance("//Bob"), node.next_nonce(account("//Nobody"))), (bob, 0));
 }
