@@ -33,7 +33,7 @@ use runoff_runtime::{
     At, Balance, BlockError, Built, Chain, Context, Development, Events, Executed, GenesisError, Origin, Pallet,
     PalletRuntime, Refusal, Result, Runtime, RuntimeBuilder, RuntimeCall, Storable, ValidatorKey, Validity,
 };
-use runoff_state::State;
+use runoff_state::{Changes, State};
 use runoff_system::System;
 use runoff_timestamp::Timestamp;
 use serde_json::Value;
