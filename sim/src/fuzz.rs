@@ -60,8 +60,8 @@ impl Scenario {
         let least_delay_ms = pick(rng, &[5, 10, 20, 35, 50]);
         let mut scenario = Self {
             seed,
-            validators: pick(rng, &[4, 4, 4, 4, 5, 6, 7, 7, 8, 9, 10]),
-            followers: pick(rng, &[0, 0, 0, 1, 2]),
+            validators: pick(rng, &[4, 4, 4, 4, 4, 4, 4, 4, 5, 5, 6, 7, 7, 8, 9, 10]),
+            followers: pick(rng, &[0, 0, 0, 0, 1, 2]),
             params: Params {
                 slot_ms: pick(rng, &[50, 100, 100, 100, 200]),
                 leaders_per_slot: pick(rng, &[1, 1, 2, 3]),
@@ -69,7 +69,7 @@ impl Scenario {
                 spread: pick(rng, &Spread::ALL),
                 ..Params::default()
             },
-            slots: rng.random_range(20..=90),
+            slots: if rng.random_ratio(1, 5) { rng.random_range(50..=90) } else { rng.random_range(15..=35) },
             demand_progress: true,
             delay_ms: least_delay_ms..=least_delay_ms + pick(rng, &[0, 5, 10, 40, 80]),
             disk_ms: pick(rng, &[0, 2, 10]),
@@ -84,9 +84,13 @@ impl Scenario {
             scenario.topology = Topology::Ring;
         }
         let has_twins = scenario.liars.values().any(|lies| lies.contains(&Lie::Twins));
-        let mut faults = Vec::from_iter((0..rng.random_range(1..=4)).map(|_| scenario.random_fault(rng)));
+        // The hostile scheduler gets furthest when little else slows the rounds.
+        let duel = rng.random_ratio(1, 5);
+        scenario.faults.extend(duel.then_some((0..u64::MAX, Fault::HostileScheduler)));
+        let count = if duel { rng.random_range(0..=1) } else { rng.random_range(1..=4) };
+        let mut faults = Vec::from_iter((0..count).map(|_| scenario.random_fault(rng)));
         faults.extend(has_twins.then(|| scenario.random_partition(rng)));
-        faults.extend(rng.random_ratio(2, 5).then_some(Fault::HostileScheduler));
+        faults.extend(rng.random_ratio(1, 5).then_some(Fault::HostileScheduler));
         faults.into_iter().for_each(|fault| scenario.add_at_random(rng, fault));
         if rng.random_ratio(1, 8) {
             scenario.cut_the_power(rng);
@@ -100,7 +104,7 @@ impl Scenario {
         let mut validators = Vec::from_iter(0..self.validators);
         validators.shuffle(rng);
         // These two make a run many times slower, and more so the more nodes there are.
-        let heavy = rng.random_ratio(2, self.validators as u32);
+        let heavy = rng.random_ratio(1, self.validators as u32 - 2);
         let lies = Vec::from_iter(Lie::ALL.iter().filter(|lie| heavy || !matches!(lie, Lie::Flood | Lie::LongChains)));
         let random_lies = |rng: &mut ChaCha8Rng| {
             let count = rng.random_range(1..=3);

@@ -32,6 +32,8 @@ pub mod paper;
 mod parallel;
 mod scenario;
 mod scheduler;
+#[cfg(test)]
+mod tests;
 mod world;
 
 pub use checks::Failure;

@@ -44,7 +44,7 @@ pub struct Figures {
     pub vote_bytes: usize,
     /// The share of honest opening votes that carried a Bloom filter.
     pub filter_rate: f64,
-    /// Of the transactions that had come when a block was first accepted, the mean share in the chain up to it.
+    /// Of the transactions that had come when a block was first accepted, the mean share in its fullest chain.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub inclusion_rate: Option<f64>,
 }
@@ -226,7 +226,11 @@ impl Meter {
                 if height.0 > self.first_acceptance_ms.len() as u64 {
                     self.first_acceptance_ms.push(now_ms - known.made_ms);
                     let emitted = self.load.emitted(now_ms).unwrap_or(0);
-                    self.inclusion += ratio(transactions(&known.block.header) as f64, emitted as usize);
+                    let later = archive.blocks.iter().rev().take_while(|other| other.made_ms >= known.made_ms);
+                    let on_chain =
+                        later.filter(|other| emitted > 0 && other.valid && !archive.conflict(other.hash, hash));
+                    let included = on_chain.map(|other| transactions(&other.block.header)).max().unwrap_or(0);
+                    self.inclusion += ratio(included as f64, emitted as usize);
                 }
                 None
             }

@@ -49,6 +49,7 @@ impl Victim {
         held: &Held,
         slowest: Round,
         elected: Option<(Round, ValidatorIndex)>,
+        honest: &BitSet,
         archive: &Archive,
     ) -> Option<usize> {
         let votes = match (&held.subject, &held.parcel.packet.message) {
@@ -63,7 +64,7 @@ impl Victim {
             let was_elected = elected.is_some_and(|(round, who)| who == ballot.voter && self.round.since(round) <= 1);
             match archive.conflict(ballot.block, self.block) {
                 // It would bind the victim to a block before the victim has a rival to vote for.
-                false if height(ballot.block) > height(self.block) => None,
+                false if honest.contains(ballot.voter.get()) && height(ballot.block) > height(self.block) => None,
                 opposed => Some(2 * usize::from(opposed) + usize::from(was_elected)),
             }
         });
@@ -72,21 +73,17 @@ impl Victim {
 }
 
 pub(crate) struct Scheduler {
+    honest: BitSet,
     victims: Vec<Victim>,
     elected: Option<(Round, ValidatorIndex)>,
     longest_hold_ms: u64,
 }
 
 impl Scheduler {
-    pub(crate) fn new(honest_validators: impl Iterator<Item = NodeId>, genesis: Hash, slot_ms: u64) -> Self {
-        let victims = honest_validators.map(|node| Victim {
-            node,
-            round: Round(0),
-            block: genesis,
-            held: Vec::new(),
-            settled_ms: 0,
-        });
-        Self { victims: victims.collect(), elected: None, longest_hold_ms: LONGEST_HOLD_SLOTS * slot_ms }
+    pub(crate) fn new(honest: BitSet, genesis: Hash, slot_ms: u64) -> Self {
+        let victims =
+            honest.iter().map(|node| Victim { node, round: Round(0), block: genesis, held: Vec::new(), settled_ms: 0 });
+        Self { victims: victims.collect(), honest, elected: None, longest_hold_ms: LONGEST_HOLD_SLOTS * slot_ms }
     }
 
     fn place(&self, node: NodeId) -> Option<usize> {
@@ -133,7 +130,9 @@ impl Scheduler {
         let mut released = Vec::new();
         for victim in &mut self.victims {
             let overdue = |held: &Held| now_ms >= held.since_ms + self.longest_hold_ms;
-            let harm = |held| if overdue(held) { Some(0) } else { victim.harm(held, slowest, self.elected, archive) };
+            let harm = |held| {
+                if overdue(held) { Some(0) } else { victim.harm(held, slowest, self.elected, &self.honest, archive) }
+            };
             let harms = Vec::from_iter(victim.held.iter().map(harm));
             let Some(least) = harms.iter().flatten().copied().min() else {
                 victim.settled_ms = now_ms + SETTLING_MS;

@@ -1,15 +1,14 @@
 //! `sim judge`: the verdict of the node's own rules on a vote graph in a file.
 
-use std::fs::File;
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
+use runoff_chain_spec::document::{decode_text, read};
 use runoff_consensus::judge::{Case, Verdict};
 
 use crate::terminal::print;
 
-const MAX_CASE_BYTES: u64 = 256 << 20;
+const MAX_CASE_MIB: usize = 256;
 
 #[derive(clap::Args)]
 pub(crate) struct Judge {
@@ -22,20 +21,40 @@ pub(crate) struct Judge {
 
 impl Judge {
     pub(super) fn run(self) -> Result<()> {
-        let verdict = judge_file(&self.case).with_context(|| format!("cannot judge {}", self.case.display()))?;
+        let verdict = read(&self.case, MAX_CASE_MIB).map_err(Into::into).and_then(|bytes| judge(&bytes));
+        let verdict = verdict.with_context(|| format!("cannot judge {}", self.case.display()))?;
         print(serde_json::to_string(&verdict)?)
     }
 }
 
-fn judge_file(path: &Path) -> Result<Verdict> {
-    let mut bytes = Vec::new();
-    File::open(path)?.take(MAX_CASE_BYTES + 1).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() as u64 <= MAX_CASE_BYTES, "it is larger than the limit of {} MiB", MAX_CASE_BYTES >> 20);
-    judge(&bytes)
+fn judge(bytes: &[u8]) -> Result<Verdict> {
+    let case: Case = serde_json::from_str(&decode_text(bytes)?).context("it is not a case")?;
+    Ok(case.judge()?)
 }
 
-fn judge(bytes: &[u8]) -> Result<Verdict> {
-    let text = str::from_utf8(bytes)?.trim_start_matches('\u{feff}');
-    let case: Case = serde_json::from_str(&text).context("it is not a case")?;
-    Ok(case.judge()?)
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const CASE: &str = r#"{"validators": 1, "blocks": {"A": "G"}, "expect": {"accepted": "A"},
+        "votes": [{"id": "v", "voter": 0, "round": 1, "block": "A", "certifies": "G"}]}"#;
+
+    #[test]
+    fn the_verdict_ignores_the_encoding_and_the_expectation() {
+        let marked = format!("\u{feff}{CASE}");
+        let utf16 = Vec::from_iter(marked.encode_utf16().flat_map(u16::to_le_bytes));
+        for bytes in [CASE.as_bytes(), marked.as_bytes(), &utf16] {
+            assert_eq!(judge(bytes).unwrap(), Verdict { admissible: vec!["v".into()], accepted: "G".into() });
+        }
+    }
+
+    #[test]
+    fn a_bad_case_is_refused_with_its_cause() {
+        for (good, bad, cause) in
+            [("certifies", "certify", "unknown field `certify`"), (r#"k": "A"#, r#"k": "Z"#, "\"Z\"")]
+        {
+            let error = format!("{:#}", judge(CASE.replace(good, bad).as_bytes()).unwrap_err());
+            assert!(error.contains(cause), "{error}");
+        }
+    }
 }

@@ -26,8 +26,11 @@ use crate::outcome::Meter;
 use crate::scheduler::Scheduler;
 use crate::{Event, Failure, Fault, Figures, Lie, NodeId, Outcome, Scenario, ScenarioError};
 
-/// Every honest node must accept a new block within this long of healing. Budgets get as long again to shrink.
+/// Every honest node must accept a new block within this long of healing.
 const PROGRESS_SLOTS: u64 = 200;
+/// Then budgets get this long to shrink while the liars go on, and this long more with the liars silent. Honest votes
+/// that link many double votes can rightly keep a budget up, and it takes 4W rounds for those to be pruned.
+const SHRINKING_SLOTS: [u64; 2] = [100, 600];
 /// The slot in which a run starts is this, plus a little that depends on the seed.
 const FIRST_SLOT: u64 = 1 << 30;
 
@@ -164,7 +167,7 @@ impl<'a> World<'a> {
         }));
         let honest = BitSet::from_iter((0..nodes.len()).filter(|node| !liars.contains(originals[*node])));
         let honest_first = Vec::from_iter(honest.iter().chain((0..nodes.len()).filter(|node| !honest.contains(*node))));
-        let honest_validators = honest.iter().filter(|node| *node < validators);
+        let honest_validators = honest.iter().filter(|node| *node < validators).collect();
         let new_liar =
             |(liar, lies): (&ValidatorIndex, &Vec<Lie>)| (*liar, Liar::new(signers[liar.get()].clone(), lies));
         Ok(Self {
@@ -247,19 +250,30 @@ impl<'a> World<'a> {
         self.emit(Event::Healed);
         // Catching up on blocks from before is not progress.
         let healed_ms = self.now_ms;
-        self.await_each_honest_node(|node, Node { disk, tip_made_ms, .. }| {
+        self.await_each_honest_node(PROGRESS_SLOTS, |node, Node { disk, tip_made_ms, .. }| {
             (*tip_made_ms < healed_ms).then(|| Failure::Stall { node, height: disk.height(), slots: PROGRESS_SLOTS })
         })?;
-        self.await_each_honest_node(|node, Node { process, .. }| {
+        let still_grown = |node, Node { process, .. }: &Node| {
             let grown = process.as_ref()?.usage.iter().find(|usage| usage.limit > usage.base)?;
             Some(Failure::BudgetStuck { node, usage: *grown })
-        })
+        };
+        match self.await_each_honest_node(SHRINKING_SLOTS[0], still_grown) {
+            Err(Failure::BudgetStuck { .. }) => {
+                self.liars.clear();
+                self.await_each_honest_node(SHRINKING_SLOTS[1], still_grown)
+            }
+            other => other,
+        }
     }
 
     /// Runs until `complaint` has been silent about each honest node at the end of some slot.
-    fn await_each_honest_node(&mut self, complaint: impl Fn(NodeId, &Node) -> Option<Failure>) -> Result<(), Failure> {
+    fn await_each_honest_node(
+        &mut self,
+        slots: u64,
+        complaint: impl Fn(NodeId, &Node) -> Option<Failure>,
+    ) -> Result<(), Failure> {
         let mut waiting = Vec::from_iter(self.honest.iter());
-        for _ in 0..PROGRESS_SLOTS {
+        for _ in 0..slots {
             waiting.retain(|node| complaint(*node, &self.nodes[*node]).is_some());
             if waiting.is_empty() {
                 break;

@@ -1,0 +1,32 @@
+//! Bugs that the simulator found.
+
+use runoff_consensus::{Notice, Params};
+use runoff_primitives::Round;
+
+use super::{chain, passes, passes_watched};
+use crate::{Event, Fault, Lie, Scenario};
+
+#[test]
+fn headers_of_dead_forks_outlast_a_restart_of_every_node() {
+    let scenario = chain(4, 32).with_liars(1, &[Lie::DoubleBlock]);
+    passes(&(0..4).fold(scenario, |scenario, node| scenario.with_fault(30..31, Fault::Crash { node })));
+}
+
+#[test]
+fn a_restart_does_not_reopen_rounds_that_the_record_has_dropped() {
+    let (mut floor, mut recorded, mut restored) = (Round(0), Round(0), None);
+    passes_watched(&chain(4, 32).with_fault(30..31, Fault::Crash { node: 0 }), |at_ms, event| match event {
+        Event::Noticed { node: 0, notice: &Notice::Pruned(round) } if at_ms < 3000 => floor = round,
+        Event::Noticed { node: 0, notice: &Notice::Pruned(round) } => restored = restored.or(Some(round)),
+        Event::Noticed { node: 0, notice: Notice::Voted { .. } } if at_ms < 3000 => recorded = floor,
+        _ => {}
+    });
+    assert!(recorded > Round(0) && restored >= Some(recorded), "{restored:?} after {recorded}");
+}
+
+#[test]
+fn the_second_block_of_a_forking_leader_is_asked_for_at_once() {
+    let scenario = Scenario { params: Params { slot_ms: 3000, ..Params::default() }, ..chain(7, 15) };
+    let figures = passes(&scenario.with_liars(2, &[Lie::DoubleBlock, Lie::Abstain])).figures;
+    assert!(figures.acceptance_ms.p99 < 900, "{figures:?}");
+}
