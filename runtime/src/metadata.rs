@@ -41,6 +41,7 @@ pub(crate) fn encode(table: &Table) -> Vec<u8> {
         if path.last().is_some_and(|name| name == "Call" || name == "Event") {
             path.insert(path.len() - 1, "pallet".into());
         }
+        box_inner_calls(&mut registered.ty.type_def);
     }
     for pallet in &mut metadata.pallets {
         let storage = pallet.storage.iter_mut().flat_map(|storage| &mut storage.entries).map(|item| &mut item.name);
@@ -54,6 +55,22 @@ pub(crate) fn encode(table: &Table) -> Vec<u8> {
         }
     }
     RuntimeMetadataPrefixed::from(metadata).encode()
+}
+
+/// A call may hold a call, and subxt's generated types compile only if that field's type is named as a `Box`.
+fn box_inner_calls(definition: &mut TypeDef<scale_info::form::PortableForm>) {
+    let fields = match definition {
+        TypeDef::Composite(composite) => Vec::from_iter(&mut composite.fields),
+        TypeDef::Variant(enumeration) => {
+            enumeration.variants.iter_mut().flat_map(|variant| &mut variant.fields).collect()
+        }
+        _ => return,
+    };
+    for name in fields.into_iter().filter_map(|field| field.type_name.as_mut()) {
+        if name.contains("RuntimeCall") && !name.contains("Box<") && !name.contains("Vec<") {
+            *name = format!("Box<{name}>");
+        }
+    }
 }
 
 fn inhabited(enumeration: MetaType) -> Option<MetaType> {
