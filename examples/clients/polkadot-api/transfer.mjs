@@ -2,9 +2,10 @@
 import assert from 'node:assert/strict';
 import { sr25519CreateDerive } from '@polkadot-labs/hdkd';
 import { DEV_PHRASE, entropyToMiniSecret, mnemonicToEntropy, ss58Address } from '@polkadot-labs/hdkd-helpers';
+import { Enum } from 'polkadot-api';
 import { getTxCreator } from 'polkadot-api/tx-creator';
 import { createWsClient } from 'polkadot-api/ws';
-import { MultiAddress, runoff } from './.papi/types/dist/index.js';
+import { runoff } from './.papi/types/dist/index.js';
 
 const client = createWsClient(process.argv[2]);
 const api = client.getTypedApi(runoff);
@@ -14,7 +15,7 @@ const [alice, bob] = [derive('//Alice'), ss58Address(derive('//Bob').publicKey)]
 const signer = getTxCreator(alice.publicKey, 'Sr25519', alice.sign);
 
 /** @param {bigint} value */
-const payBob = (value) => api.tx.Balances.transfer_keep_alive({ dest: MultiAddress.Id(bob), value }).createAndSubmit(signer);
+const payBob = (value) => api.tx.Balances.transfer_keep_alive({ dest: Enum('Id', bob), value }).createAndSubmit(signer);
 
 const paid = await payBob(1000n);
 const [{ payload: transfer }] = api.event.Balances.Transfer.filter(paid.events);
