@@ -67,3 +67,22 @@ impl Cipher {
         opened.map(|()| secret).map_err(|_| anyhow!("the password is wrong, or the file is damaged"))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use runoff_primitives::hex::decode_array;
+
+    use super::*;
+
+    /// Made with libsodium and Argon2's reference code. If this fails, existing keystores no longer open.
+    #[test]
+    fn version_1_stays_readable() {
+        let sealed = Sealed {
+            salt: [1; 16],
+            nonce: [2; 24],
+            ciphertext: decode_array("0c4e2c405fd3ff688b6ef8955cf351ae3781963be6b520d3ef8d035b94d33055").unwrap(),
+            tag: decode_array("17f162fa43c0d33e72d497ce5bb50f90").unwrap(),
+        };
+        assert_eq!(*Cipher::new("correct horse").open("signingKey", &sealed).unwrap(), [7; 32]);
+    }
+}
