@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use actix::{Actor, Addr, Context, Handler};
+use actix::{Actor, ActorFutureExt, Addr, AsyncContext, Context, Handler, WrapFuture};
 use bytes::Bytes;
 use runoff_consensus::{Checker, Envelope, Rejection};
 use runoff_network::{Channel, Event, Events, Permit};
@@ -12,6 +12,7 @@ use runoff_primitives::PeerId;
 use crate::pool::PoolHandle;
 use crate::protocol::Router;
 use crate::sync::{SyncMessage, SyncServer};
+use crate::turns::Turns;
 
 /// Sorts the network's events until the network stops.
 pub(crate) async fn sort_events(
@@ -45,15 +46,37 @@ pub(crate) async fn sort_events(
 pub(crate) struct MessageChecker {
     checker: Checker,
     router: Arc<Router>,
+    waiting: Turns<(Bytes, Permit)>,
     last_warning: Option<Instant>,
 }
 
 impl MessageChecker {
     /// So that hostile peers cannot fill the log.
     const WARNING_INTERVAL: Duration = Duration::from_secs(1);
+    /// After this long it lets new messages in, so that they can pass a flood.
+    const SPELL: Duration = Duration::from_millis(1);
 
     pub(crate) fn new(checker: Checker, router: Arc<Router>) -> Self {
-        Self { checker, router, last_warning: None }
+        Self { checker, router, waiting: Turns::new(), last_warning: None }
+    }
+
+    fn check_soon(&self, context: &mut Context<Self>) {
+        context.spawn(tokio::task::yield_now().into_actor(self).map(|(), actor, context| actor.check_some(context)));
+    }
+
+    fn check_some(&mut self, context: &mut Context<Self>) {
+        let spell = Instant::now();
+        while let Some((peer, (bytes, permit))) = self.waiting.pop() {
+            let start = Instant::now();
+            match self.checker.check(peer, &bytes) {
+                Ok(envelope) => self.router.route_holding(envelope, &Some(Arc::new(permit))),
+                Err(rejection) => self.reject(peer, &rejection),
+            }
+            self.waiting.charge(peer, start.elapsed());
+            if spell.elapsed() >= Self::SPELL && !self.waiting.is_empty() {
+                return self.check_soon(context);
+            }
+        }
     }
 
     fn reject(&mut self, peer: PeerId, rejection: &Rejection) {
@@ -65,6 +88,7 @@ impl MessageChecker {
         }
         self.router.vitals.seen().counts.rejected_messages += 1;
         self.router.network.disconnect(peer);
+        self.waiting.clear(peer);
     }
 }
 
@@ -82,10 +106,10 @@ crate::notifications!(CheckMessage);
 impl Handler<CheckMessage> for MessageChecker {
     type Result = ();
 
-    fn handle(&mut self, CheckMessage { peer, bytes, permit }: CheckMessage, _: &mut Context<Self>) {
-        match self.checker.check(peer, &bytes) {
-            Ok(envelope) => self.router.route_holding(envelope, &Some(Arc::new(permit))),
-            Err(rejection) => self.reject(peer, &rejection),
+    fn handle(&mut self, CheckMessage { peer, bytes, permit }: CheckMessage, context: &mut Context<Self>) {
+        if self.waiting.is_empty() {
+            self.check_soon(context);
         }
+        self.waiting.push(peer, (bytes, permit));
     }
 }

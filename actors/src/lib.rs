@@ -8,7 +8,7 @@
 //! | [TransactionPool](pool) | its own, and workers | peers' and clients' permits |
 //! | Executor | its own | the budgets of consensus |
 //! | SyncServer: snapshots for peers, and the progress of a full sync | its own | each peer's permits |
-//! | Store: SigningWriter, BlockLogWriter, StateWriter, PeerReader | one each | the budgets of consensus; reads beyond 256 are dropped |
+//! | Store: SigningWriter, BlockLogWriter, StateWriter, PeerReader | one each | the budgets of consensus; a peer's reads beyond 24 are dropped |
 //!
 //! # Guarantees
 //!
@@ -39,8 +39,8 @@ mod config;
 mod error;
 mod executor;
 mod health;
-mod index;
 mod history;
+mod index;
 mod ingress;
 mod node;
 mod offline;
@@ -52,6 +52,7 @@ mod store;
 mod sync;
 #[cfg(test)]
 mod tests;
+mod turns;
 mod validators;
 
 pub use chain::{AcceptedBlock, Head};
@@ -59,8 +60,8 @@ pub use client::{Client, ClientError};
 pub use config::{Limits, NodeConfig};
 pub use error::NodeError;
 pub use health::{Counts, Health, NotReady};
-pub use index::{Index, IndexError};
 pub use history::{History, Keep, SyncMode};
+pub use index::{Index, IndexError};
 pub use node::Node;
 pub use offline::{Checked, Contents, Database, DatabaseError, Rules};
 pub use runoff_storage::{IndexEntry, Place};

@@ -12,7 +12,7 @@ use crate::crypto::{Coin, CoinShare, Signature};
 use crate::machines::peers::{self, Received};
 use crate::rules::is_coin_round;
 use crate::wire::{MAX_HEADER_BYTES, MAX_HEADERS, Message, Request, SentVote, Status};
-use crate::{BitSet, Chain, Envelope, ProofError};
+use crate::{BitSet, Chain, Envelope, Lane, ProofError};
 
 /// How many rounds' coins are remembered.
 const REMEMBERED_COINS: usize = 64;
@@ -69,6 +69,7 @@ impl Checker {
 
     /// Turns `bytes` from `peer` into an envelope for the machines.
     pub fn check(&mut self, peer: PeerId, bytes: &[u8]) -> Result<Envelope, Rejection> {
+        at_most(self.chain.max_message_bytes(Lane::Blocks), "bytes", bytes.len())?;
         let message = Message::from_bytes(bytes)?;
         at_most(self.chain.max_message_bytes(message.lane()), "bytes", bytes.len())?;
         let message = match message {

@@ -143,6 +143,11 @@ pub(crate) enum Subject {
 }
 
 impl LogQuery {
+    /// Who asks.
+    pub fn peer(&self) -> PeerId {
+        self.peer
+    }
+
     /// The answer for the peer, if `log` has one.
     pub fn answer<L: ChainLog>(&self, log: &L) -> Result<Option<Transmit>, L::Error> {
         let message = match self.subject {

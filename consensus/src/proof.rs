@@ -31,6 +31,8 @@ pub enum ProofError {
     RepeatedVoter(ValidatorIndex),
     #[error("header {0} does not descend from the block")]
     StrayHeader(Hash),
+    #[error("header {0} is repeated, or leads to no block that a vote certifies")]
+    NeedlessHeader(Hash),
     #[error("the vote of validator {0} does not certify the block or a descendant")]
     NotCertified(ValidatorIndex),
     #[error("the vote of validator {0} has a bad signature")]
@@ -54,7 +56,15 @@ impl FinalityProof {
             if !branch.contains(&header.parent_hash) {
                 return Err(ProofError::StrayHeader(header.hash()));
             }
-            branch.insert(header.hash());
+            if !branch.insert(header.hash()) {
+                return Err(ProofError::NeedlessHeader(header.hash()));
+            }
+        }
+        // Proofs are stored and served on, so nobody may pad one with what no validator signed.
+        let certified = self.votes.iter().filter_map(|vote| vote.ballot.certifies());
+        let needed = BTreeSet::from_iter(certified.chain(self.descendants.iter().map(|header| header.parent_hash)));
+        if let Some(padding) = self.descendants.iter().map(Header::hash).find(|hash| !needed.contains(hash)) {
+            return Err(ProofError::NeedlessHeader(padding));
         }
         let mut voters = BitSet::default();
         for Vote { ballot, signature } in &self.votes {

@@ -7,7 +7,7 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser};
 use runoff_runtime::Runtimes;
 
-use crate::{bench, completions, key, devnet, run, sim, spec, wallet};
+use crate::{bench, completions, devnet, key, run, sim, spec, wallet};
 
 /// Starts the one line that a failed command prints.
 pub(crate) const ERROR_PREFIX: &str = "error: ";

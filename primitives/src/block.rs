@@ -126,7 +126,8 @@ mod tests {
 
     #[test]
     fn the_root_depends_on_order_and_on_repeats() {
-        let root = |tags: &[u8]| Body::from(Vec::from_iter(tags.iter().map(|t| Extrinsic::from_content(&[*t; 3])))).root();
+        let root =
+            |tags: &[u8]| Body::from(Vec::from_iter(tags.iter().map(|t| Extrinsic::from_content(&[*t; 3])))).root();
         let bodies: [&[u8]; 6] = [&[], &[1], &[1, 2], &[2, 1], &[1, 2, 3], &[1, 2, 3, 3]];
         assert_eq!(BTreeSet::from_iter(bodies.map(root)).len(), bodies.len());
     }

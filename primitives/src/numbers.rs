@@ -60,8 +60,9 @@ counter! {
 }
 
 /// A validator's place in the chain spec's list.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[derive(Encode, Decode, TypeInfo, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode, TypeInfo, Serialize, Deserialize,
+)]
 pub struct ValidatorIndex(pub u16);
 
 impl ValidatorIndex {

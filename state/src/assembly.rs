@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use runoff_primitives::Hash;
 
+use crate::State;
 use crate::node::{Node, empty_hash};
 use crate::piece::{Opened, Piece};
 use crate::update::paginate;
-use crate::State;
 
 /// A piece that is still missing.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -140,7 +140,8 @@ mod tests {
             let mut bytes = piece.encode();
             // In a branch, this is a child's hash; among entries, a key.
             bytes[6] ^= 1;
-            let others = [Piece::decode(&mut &bytes[..]).ok(), state.piece(&[&want.path[..], &[true]].concat()).unwrap()];
+            let others =
+                [Piece::decode(&mut &bytes[..]).ok(), state.piece(&[&want.path[..], &[true]].concat()).unwrap()];
             for other in others.iter().flatten() {
                 assert_eq!(assembly.add(&want, other), Err(WrongPiece(want.hash)));
             }

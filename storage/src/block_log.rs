@@ -82,7 +82,8 @@ impl BlockLog {
     /// The height to prune up to once the chain has reached `tip`, dropping no more than `limit` blocks.
     fn next_oldest(&self, tip: Height, limit: u64) -> Option<Height> {
         let ((keep, state), oldest) = (self.pruning.as_ref()?, self.reader.oldest());
-        Some(tip.next().minus(*keep).min(state.get()).min(oldest.plus(limit))).filter(|next| *next > oldest.max(Height(1)))
+        Some(tip.next().minus(*keep).min(state.get()).min(oldest.plus(limit)))
+            .filter(|next| *next > oldest.max(Height(1)))
     }
 
     /// Makes `anchor` the only block besides genesis.

@@ -50,7 +50,8 @@ impl Disk {
         let derived = names.filter_map(|name| name.into_string().ok());
         let derived = derived.filter(|name| name.starts_with("index") || name == crate::SnapshotFile::NAME);
         // In this order, what is left after a crash holds nothing that the block log lacks.
-        let doomed = Vec::from_iter(derived.chain([FileKind::State, FileKind::Blocks].map(|kind| kind.file_name().into())));
+        let doomed =
+            Vec::from_iter(derived.chain([FileKind::State, FileKind::Blocks].map(|kind| kind.file_name().into())));
         for path in doomed.iter().map(|name| self.directory.join(name)) {
             fs::remove_file(&path).and_then(|()| sync_directory(&self.directory)).map_err(failed(&path))?;
         }

@@ -4,31 +4,25 @@ mod journal;
 mod peer_reads;
 mod state;
 
-use std::sync::Arc;
-
 use actix::Addr;
 use runoff_consensus::StoreRequest;
 use runoff_storage::{BlockLog, LogWrite, SigningRecord};
-use tokio::sync::Semaphore;
 
 pub(crate) use journal::JournalWriter;
 pub(crate) use peer_reads::PeerReader;
 pub(crate) use state::{SaveState, StateWriter};
 
 use journal::Append;
-use peer_reads::AnswerQuery;
+use peer_reads::{AnswerQuery, Places};
 
 use crate::health::Vitals;
-
-/// Questions beyond this many are dropped, and their peers ask someone else.
-const MAX_WAITING_READS: usize = 256;
 
 /// Where consensus's requests for the disk go. The budgets of consensus bound the writes that can wait.
 pub(crate) struct Store {
     signing: Addr<JournalWriter<SigningRecord>>,
     blocks: Addr<JournalWriter<BlockLog>>,
     reader: Addr<PeerReader>,
-    reads: Arc<Semaphore>,
+    reads: Places,
 }
 
 impl Store {
@@ -37,7 +31,7 @@ impl Store {
         blocks: Addr<JournalWriter<BlockLog>>,
         reader: Addr<PeerReader>,
     ) -> Self {
-        Self { signing, blocks, reader, reads: Arc::new(Semaphore::new(MAX_WAITING_READS)) }
+        Self { signing, blocks, reader, reads: Places::default() }
     }
 
     pub(crate) fn send(&self, request: StoreRequest, vitals: &Vitals) {
@@ -49,11 +43,11 @@ impl Store {
             StoreRequest::Accept { blocks, proof, then } => {
                 self.blocks.do_send(Append { write: LogWrite::Accept { blocks, proof }, then: Some(then) });
             }
-            StoreRequest::Read(query) => match self.reads.clone().try_acquire_owned() {
-                Ok(place) => self.reader.do_send(AnswerQuery { query, _place: place }),
-                Err(_) => {
+            StoreRequest::Read(query) => match self.reads.take(query.peer()) {
+                Some(place) => self.reader.do_send(AnswerQuery { query, _place: place }),
+                None => {
                     vitals.seen().counts.dropped_reads += 1;
-                    tracing::debug!("Dropped a peer's question, as {MAX_WAITING_READS} wait for the disk");
+                    tracing::debug!("Dropped a peer's question, as too many wait for the disk");
                 }
             },
         }

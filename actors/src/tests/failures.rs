@@ -128,6 +128,9 @@ async fn a_binary_without_the_chains_runtime_does_not_start_and_spoils_nothing()
     let config = || config(1, 0, directory.path(), vec![]);
     remark(&Node::start(config()).unwrap(), 0).await;
     let refusal = Node::start(NodeConfig { runtimes: runtimes(2), ..config() }).err();
-    assert!(matches!(refusal, Some(NodeError::UpgradeNeeded { fault: Fault::MissingRuntime { version: 1, .. }, .. })), "{refusal:?}");
+    assert!(
+        matches!(refusal, Some(NodeError::UpgradeNeeded { fault: Fault::MissingRuntime { version: 1, .. }, .. })),
+        "{refusal:?}"
+    );
     remark(&Node::start(config()).unwrap(), 1).await;
 }

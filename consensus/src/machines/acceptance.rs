@@ -11,10 +11,12 @@ use crate::checked::VoteRef;
 use crate::routing::AcceptanceEngineInput;
 use crate::rules::Tally;
 use crate::tree::BlockTree;
+use crate::wire::MAX_HEADERS;
 use crate::{Chain, FinalityProof, Machine, Notice, Now, Outbox};
 
-/// How far above the committed block a peer's proof may be. Every header in between has to be held at once.
-const PROOF_REACH: usize = 1024;
+/// How far above the committed block a peer's proof may be, since every block in between is held at once. A node asks
+/// while it is less than one step ahead of its disk, and an honest answer goes one step further.
+const PROOF_REACH: usize = 2 * MAX_HEADERS;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Input {
@@ -116,7 +118,9 @@ impl Machine for AcceptanceEngine {
     }
 
     fn tick(&mut self, _now: Now, _out: &mut Outbox) -> Option<u64> {
-        let stuck = std::mem::replace(&mut self.accepted_at_last_tick, self.accepted) == self.accepted;
+        let unmoved = std::mem::replace(&mut self.accepted_at_last_tick, self.accepted) == self.accepted;
+        // A node that still has accepted blocks to execute is busy, and needs no further proof yet.
+        let stuck = unmoved && self.accepted == self.tree.committed().height();
         self.reach.review(stuck, 0);
         Some(self.chain.retry_ms())
     }

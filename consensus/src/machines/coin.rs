@@ -145,12 +145,16 @@ impl Machine for CommonCoin {
 
     fn handle(&mut self, _now: Now, input: Self::Input, out: &mut Outbox) {
         match input.0 {
-            Input::QuorumFormed(round) => self.quorum = round,
+            Input::QuorumFormed(round) => self.quorum = self.quorum.max(round),
             Input::FloorRaised(floor) => {
                 self.flips = self.flips.split_off(&floor);
                 self.floor = floor;
             }
-            Input::FlipCoin(round) => self.want(round, out),
+            Input::FlipCoin(round) => {
+                // The voter links a quorum of the round before, and may have heard of it first.
+                self.quorum = self.quorum.max(round.minus(1));
+                self.want(round, out);
+            }
             Input::CoinSeen { round, coin } => self.learn(round, coin, out),
             Input::SharesReceived { round, shares } => self.take_shares(round, shares, out),
             Input::SharesRequested { peer, round } => self.answer(peer, round, out),

@@ -20,6 +20,9 @@ fn a_finality_proof_needs_a_quorum_of_one_round_on_one_branch() {
     assert_eq!(verify(&[&child], Some(good.clone())), Ok(()));
     assert_eq!(verify(&[], Some(good.clone())), Err(ProofError::NotCertified(ValidatorIndex(1))));
     assert_eq!(verify(&[&child, &rival], Some(good.clone())), Err(ProofError::StrayHeader(rival.hash())));
+    for padding in [&child, &kit.child(&child, 4, 0)] {
+        assert_eq!(verify(&[&child, padding], Some(good.clone())), Err(ProofError::NeedlessHeader(padding.hash())));
+    }
     for (third, error) in [
         (None, ProofError::TooFewVotes { found: 2, quorum: 3 }),
         (Some(kit.vote(2, 6, &block)), ProofError::MixedRounds),

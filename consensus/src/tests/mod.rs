@@ -4,5 +4,6 @@ mod cases;
 mod evidence;
 mod gate;
 mod kit;
+mod races;
 mod rules;
 mod sentries;

@@ -95,7 +95,8 @@ impl Devnet {
             ensure_unused(&node)?;
             Keystore::in_base_path(&node).signer(&spec.consensus.keys).with_context(cannot_resume)?;
         }
-        let ports = self.ports(validators, boot_nodes.first().map_or(DEFAULT_PEER_PORT, |node| node.endpoint.port()))?;
+        let ports =
+            self.ports(validators, boot_nodes.first().map_or(DEFAULT_PEER_PORT, |node| node.endpoint.port()))?;
 
         let addresses = layout.addresses(&ports)?;
         if !addresses.iter().all(|address| boot_nodes.contains(address)) {

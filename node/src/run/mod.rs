@@ -82,7 +82,10 @@ impl Run {
     async fn serve(self, runtimes: Runtimes) -> Result<()> {
         let stop = stop_signal()?;
         let chain = self.chain.as_deref().unwrap_or(Path::new("dev"));
-        ensure!(self.base_path.is_some() || is_dev(chain), "name a folder for the keys and the database with --base-path");
+        ensure!(
+            self.base_path.is_some() || is_dev(chain),
+            "name a folder for the keys and the database with --base-path"
+        );
         let (folder, _temporary) = Layout::at(self.base_path.as_deref())?;
         let base_path = &folder.0;
 

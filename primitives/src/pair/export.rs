@@ -47,7 +47,10 @@ mod tests {
         for scheme in [Scheme::Sr25519, Scheme::Ed25519, Scheme::Ecdsa] {
             for uri in [crate::DEV_PHRASE, "//Alice//1///password"] {
                 let seed = Pair::seed_of_uri(scheme, uri).unwrap().unwrap();
-                assert_eq!(Pair::from_seed(scheme, &seed).unwrap().account(), Pair::from_uri(scheme, uri).unwrap().account());
+                assert_eq!(
+                    Pair::from_seed(scheme, &seed).unwrap().account(),
+                    Pair::from_uri(scheme, uri).unwrap().account()
+                );
             }
         }
         assert_eq!(Pair::seed_of_uri(Scheme::Sr25519, "//Alice/soft"), Ok(None));

@@ -62,6 +62,8 @@ pub(crate) enum Input {
     FetchBodies(Vec<Hash>),
     /// Drop the dead and old headers that are not needed to relate these blocks.
     Prune(BTreeSet<Hash>),
+    /// This node's vote may rest on these headers, which a pruning could just have dropped.
+    KeepHeaders(Vec<HeaderRef>),
     Serve(LogQuery),
 }
 
@@ -241,6 +243,10 @@ impl Machine for BlockPool {
             Input::FetchHeaders { wanted, stuck } => (self.wants.headers, self.wants.stuck) = (wanted, stuck),
             Input::FetchBodies(blocks) => self.wants.bodies = blocks,
             Input::Prune(named) => self.prune(named),
+            Input::KeepHeaders(headers) => {
+                headers.iter().for_each(|header| self.hold(header, Account::Free, None));
+                self.connect_orphans();
+            }
         }
         self.follow_proofs(out);
         self.fetch(now, out);

@@ -59,6 +59,9 @@ impl PeerManager {
             let (Lag::Blocks(Height(place)) | Lag::Votes(Round(place))) = lag;
             let turn = place.wrapping_add(attempt.into()) % offers.len() as u64;
             let (peer, request) = offers.swap_remove(turn as usize);
+            if matches!(lag, Lag::Blocks(_)) {
+                self.peers.expect_proof(peer);
+            }
             out.transmit(vec![peer], &Message::Request(request));
         }
     }

@@ -175,7 +175,11 @@ impl PeerManager {
                 headers.iter().for_each(|header| self.note_header(header));
                 out.send(blocks::Input::HeadersReceived { peer, headers });
             }
-            Received::Proof(proof) => out.send(acceptance::Input::ProofReceived { peer, proof }),
+            Received::Proof(proof) if self.peers.owed_proof(peer) => {
+                out.send(acceptance::Input::ProofReceived { peer, proof });
+            }
+            // Whoever could push proofs would choose how much this node executes before it may commit.
+            Received::Proof(_) => {}
             Received::Shares { round, shares } => {
                 self.relay_shares(peer, round, &shares, out);
                 out.send(coin::Input::SharesReceived { round, shares });

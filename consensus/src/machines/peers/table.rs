@@ -30,6 +30,7 @@ pub(crate) struct Ask {
 struct Peer {
     status: Option<Box<Status>>,
     allowance: u32,
+    owes_proof: bool,
 }
 
 #[derive(Debug)]
@@ -75,7 +76,7 @@ impl PeerTable {
     }
 
     pub(super) fn connect(&mut self, peer: PeerId) {
-        self.peers.entry(peer).or_insert(Peer { status: None, allowance: REQUEST_BURST });
+        self.peers.entry(peer).or_insert(Peer { status: None, allowance: REQUEST_BURST, owes_proof: false });
     }
 
     pub(super) fn disconnect(&mut self, peer: PeerId) {
@@ -154,6 +155,15 @@ impl PeerTable {
             _ => None,
         };
         BTreeSet::from_iter(in_turn.chain(likely)).into_iter().collect()
+    }
+
+    pub(super) fn expect_proof(&mut self, peer: PeerId) {
+        self.peers.entry(peer).and_modify(|peer| peer.owes_proof = true);
+    }
+
+    /// Whether `peer` was asked for a proof since it last sent one.
+    pub(super) fn owed_proof(&mut self, peer: PeerId) -> bool {
+        self.peers.get_mut(&peer).is_some_and(|peer| std::mem::take(&mut peer.owes_proof))
     }
 
     pub(super) fn may_ask(&mut self, peer: PeerId) -> bool {

@@ -138,7 +138,7 @@ impl Voter {
             out.notice(Notice::Voted { round: vote.round, block: vote.block, extension, in_fallback, switched });
             self.conscience.note_signed(vote);
             self.recording = true;
-            out.send(votes::Input::RecordOwnVote(Box::new(own)));
+            out.send(votes::Input::RecordOwnVote { own: Box::new(own), tree: self.tree.clone() });
         }
         needed.sort();
         needed.dedup();

@@ -41,7 +41,11 @@ pub(crate) enum Input {
     },
     VotesAdmitted(Vec<(Round, Position)>),
     /// Make this node's new vote durable, with all that others need to judge it, and only then let it out.
-    RecordOwnVote(Box<LinkedVote>),
+    /// `tree` is the one that it was chosen from.
+    RecordOwnVote {
+        own: Box<LinkedVote>,
+        tree: Arc<BlockTree>,
+    },
     OwnVoteRecorded(Box<LinkedVote>),
     OffenceFound(Box<Offence>),
     ServeRound {
@@ -169,7 +173,12 @@ impl VoteGraph {
 
     /// Writes the vote together with every vote and header that is held and not yet written. That is more than
     /// its graph, but each is written only once, and a restart finds all at the positions that they had.
-    fn record_own_vote(&mut self, own: Box<LinkedVote>, out: &mut Outbox) {
+    fn record_own_vote(&mut self, own: Box<LinkedVote>, chosen_from: &BlockTree, out: &mut Outbox) {
+        // Its block may die before the vote is placed, and this node may be the only one that holds the header.
+        self.rounds.entry(own.vote.round).or_default().blocks.extend(own.vote.named_blocks());
+        if chosen_from.prunings != self.prunings {
+            out.send(blocks::Input::KeepHeaders(chosen_from.headers().cloned().collect()));
+        }
         let mut write = RecordWrite::default();
         write.own_vote(&own);
         write.remove_votes_below(self.floor);
@@ -178,10 +187,13 @@ impl VoteGraph {
                 write.vote(position, &round.votes[position].vote, &round.votes[position].links);
             }
         }
-        for gone in self.recorded_headers.extract_if(.., |hash| self.tree.header(*hash).is_none()) {
+        let trees = [&*self.tree, chosen_from];
+        for gone in self.recorded_headers.extract_if(.., |hash| trees.iter().all(|tree| tree.header(*hash).is_none())) {
             write.remove_header(gone);
         }
-        for header in self.tree.headers().filter(|header| self.recorded_headers.insert(header.hash)) {
+        for header in
+            trees.into_iter().flat_map(BlockTree::headers).filter(|header| self.recorded_headers.insert(header.hash))
+        {
             write.header(header);
         }
         let then = Some(Box::new(Input::OwnVoteRecorded(own).into()));
@@ -243,7 +255,7 @@ impl Machine for VoteGraph {
                 }
             }
             Input::VotesAdmitted(admitted) => self.votes_admitted(admitted, out),
-            Input::RecordOwnVote(own) => self.record_own_vote(own, out),
+            Input::RecordOwnVote { own, tree } => self.record_own_vote(own, &tree, out),
             Input::OwnVoteRecorded(own) => {
                 let round = own.vote.round;
                 out.send(peers::Input::SpreadOwnVote(own.vote.clone()));

@@ -38,8 +38,6 @@ pub(super) struct Repair {
     /// What the block pool was last told.
     headers: Vec<WantedHeader>,
     told_stuck: bool,
-    /// Goes round, so that a gap that several voters share is not always charged to the same one.
-    first_sponsor: u64,
     stuck: bool,
     next_review_ms: u64,
     at_last_review: (Round, Height),
@@ -60,7 +58,6 @@ impl VoteGraph {
     }
 
     pub(super) fn repair(&mut self, now: Now, urgency: Urgency, out: &mut Outbox) {
-        self.repair.first_sponsor += 1;
         let (gaps, headers) = self.survey();
         self.repair.asked.clear();
         let mut seen = BTreeSet::new();
@@ -114,24 +111,26 @@ impl VoteGraph {
             let open = votes.votes.iter().enumerate().filter(|(position, _)| !votes.admissible.contains(*position));
             tops.extend(open.map(|(position, held)| (held.vote.voter, *round, position)));
         }
-        let first = committee.in_turn(self.repair.first_sponsor);
-        tops.sort_by_key(|(voter, ..)| committee.turns_between(first, *voter));
+        tops.sort_unstable();
 
         let (mut gaps, mut headers) = (Vec::new(), BTreeMap::new());
-        let mut visited: BTreeMap<Round, BitSet> = BTreeMap::new();
+        let mut visited: BTreeMap<_, BitSet> = BTreeMap::new();
         for (sponsor, round, position) in tops {
+            // A gap that several voters share goes to the first, who may be a liar with a spent budget. Once that
+            // could be what holds the round up, each voter gets a walk of its own, and any with room can pay.
+            let walk = self.repair.stuck.then_some(sponsor);
             let mut stack = vec![(round, position)];
             while let Some((round, position)) = stack.pop() {
                 let Some(votes) = self.rounds.get(&round) else { continue };
                 let Some(held) = votes.votes.get(position).filter(|_| !votes.admissible.contains(position)) else {
                     continue;
                 };
-                if !visited.entry(round).or_default().insert(position) {
+                if !visited.entry((walk, round)).or_default().insert(position) {
                     continue;
                 }
                 let (vote, from) = (&held.vote, held.from);
                 for block in vote.named_blocks().filter(|block| !held.placed && !self.tree.is_in_reach(*block)) {
-                    headers.entry(block).or_insert(WantedHeader { block, sponsor, from });
+                    headers.entry((block, sponsor)).or_insert(WantedHeader { block, sponsor, from });
                 }
                 let mut lacks = |missing| gaps.push(Gap { missing, sponsor, from });
                 match (votes.find(vote.voter.get(), vote.opening_hash()), &held.links) {
