@@ -248,7 +248,8 @@ impl Client {
             hash,
             best_known: progress.fast_sync.unwrap_or(progress.report.best_known).max(header.number),
             round: progress.report.round,
-            peers: progress.report.peers,
+            // Consensus, which counts them otherwise, starts only after a fast sync.
+            peers: if progress.fast_sync.is_some() { self.network().peers().len() } else { progress.report.peers },
             syncing: progress.is_far_behind(header.number),
             silent: progress.silent(Instant::now()),
             validator: self.0.services.validator.filter(|_| !progress.signing_stopped),
