@@ -124,6 +124,8 @@ pub(crate) struct Liar {
     lies: Vec<Lie>,
     /// The latest round in which it has overheard an honest vote.
     round: Round,
+    /// The latest round in which that vote certified a block. The coin elects from the round after such a one.
+    certifying_round: Round,
     /// The blocks that its machines know nothing of, and whether it serves each body.
     forged: BTreeMap<Hash, bool>,
     /// The proposals of its machines that it has sent on, in some form.
@@ -132,7 +134,14 @@ pub(crate) struct Liar {
 
 impl Liar {
     pub(crate) fn new(signer: Arc<dyn Signer>, lies: &[Lie]) -> Self {
-        Self { signer, lies: lies.to_vec(), round: Round(0), forged: BTreeMap::new(), proposed: BTreeSet::new() }
+        Self {
+            signer,
+            lies: lies.to_vec(),
+            round: Round(0),
+            certifying_round: Round(0),
+            forged: BTreeMap::new(),
+            proposed: BTreeSet::new(),
+        }
     }
 
     pub(crate) fn tells(&self, lie: Lie) -> bool {

@@ -78,7 +78,7 @@ impl Liar {
     pub(crate) fn overhear(&mut self, plot: &mut Plot<'_>, model: &SentVote) {
         let Ballot { voter, round, block, .. } = model.vote.ballot;
         let quiet = model.vote.ballot.certifies().is_none();
-        let hiding = quiet && self.tells(Lie::WithholdElectable);
+        let hiding = quiet && round == self.certifying_round.next() && self.tells(Lie::WithholdElectable);
         if self.tells(Lie::Echo) && !hiding {
             let echo = self.copy(plot, model, |_, _| ());
             self.publish(plot, &[voter.get()], vec![echo]);
@@ -87,12 +87,16 @@ impl Liar {
             return;
         }
         self.round = round;
+        self.certifying_round = if quiet { self.certifying_round } else { round };
         let everyone = plot.everyone();
         for lie in self.lies.clone() {
             let vote = match lie {
                 Lie::FalseStalled => Some(self.copy(plot, model, |_, opening| opening.stalled ^= true)),
                 Lie::WithholdElectable if hiding => {
-                    let hidden = self.forge_chain(plot, block, 1, Flaw::BodyWithheld);
+                    // With its header at hand the vote is admissible in time to be linked.
+                    let header = self.forge(plot, block, Slot(0), Flaw::BodyWithheld).header;
+                    let hidden = header.hash();
+                    plot.send(&everyone, &Message::Headers(vec![header]));
                     Some(self.copy(plot, model, |block, _| *block = hidden))
                 }
                 Lie::InvalidBlocks if plot.rng.random_ratio(1, 4) => {

@@ -8,7 +8,7 @@ use crate::{Event, Fault, Lie, Scenario};
 
 #[test]
 fn headers_of_dead_forks_outlast_a_restart_of_every_node() {
-    let scenario = chain(4, 32).with_liars(1, &[Lie::DoubleBlock]);
+    let scenario = Scenario { params: Params { leaders_per_slot: 2, ..Params::default() }, ..chain(4, 32) };
     passes(&(0..4).fold(scenario, |scenario, node| scenario.with_fault(30..31, Fault::Crash { node })));
 }
 
