@@ -7,6 +7,7 @@ use parity_scale_codec::Encode;
 use runoff_actors::{AcceptedBlock, Head};
 use runoff_primitives::{Header, hex};
 use serde_json::{Value, json};
+use tokio::sync::Semaphore;
 use tokio::sync::broadcast::{self, Receiver, error::RecvError};
 
 /// An accepted block, with its header written out once for everyone.
@@ -33,15 +34,24 @@ pub(crate) fn header_json(header: &Header) -> Value {
 }
 
 /// The last few heads, shared by all subscribers. One that falls further behind finds a gap in the heights.
-pub(crate) struct Heads(broadcast::Sender<Arc<NewHead>>);
+pub(crate) struct Heads(broadcast::Sender<Arc<NewHead>>, Semaphore);
+
+/// How many subscribers are sent a head between two looks at the other clients.
+const SUBSCRIBERS_PER_TURN: usize = 16;
 
 impl Heads {
     pub(crate) fn new(max_lag_blocks: NonZero<usize>) -> Self {
-        Self(broadcast::Sender::new(max_lag_blocks.get()))
+        Self(broadcast::Sender::new(max_lag_blocks.get()), Semaphore::new(SUBSCRIBERS_PER_TURN))
     }
 
     pub(crate) fn subscribe(&self) -> Receiver<Arc<NewHead>> {
         self.0.subscribe()
+    }
+
+    /// A block wakes every subscriber at once. They pass here a few at a time, so that nobody waits behind them all.
+    pub(crate) async fn wait_for_turn(&self) {
+        let _turn = self.1.acquire().await;
+        tokio::task::yield_now().await;
     }
 
     pub(crate) async fn relay(&self, mut accepted: Receiver<Arc<AcceptedBlock>>) {

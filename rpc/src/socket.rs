@@ -126,7 +126,13 @@ impl Socket<'_> {
                         }
                     }
                 }
-                new = Feed::next(&mut self.feed) => self.report_block(&*new?).await?,
+                new = Feed::next(&mut self.feed) => {
+                    // A client that waits for a transaction goes ahead of those that only listen.
+                    if watches.is_empty() {
+                        service.heads.wait_for_turn().await;
+                    }
+                    self.report_block(&*new?).await?;
+                }
                 Some(Some((id, status, watch))) = watches.next() => {
                     self.report_status(id, &status).await?;
                     if status.is_pending() {
