@@ -19,7 +19,8 @@ const RIVALS: [usize; 7] = [2, 3, 5, 10, 20, 50, 100];
 pub struct Setup {
     /// N, of which f lie.
     pub validators: usize,
-    /// The length of each run. A run of the bad case lasts at least this many seconds.
+    /// The length of each run. A run of the bad case has one round in ten seconds, so it lasts at least
+    /// twice this many seconds.
     pub slots: u64,
     /// The runs for each number of rival blocks.
     pub repeats: u64,
@@ -164,7 +165,7 @@ impl Setup {
         let lies = [Lie::DoubleBlock, Lie::Abstain];
         let mut scenario = Scenario { params, load: LOAD, ..self.base(0) }.with_liars(faulty, &lies);
         if case == Case::Bad {
-            scenario.slots = scenario.slots.max(self.slots.saturating_mul(1000) / interval_ms);
+            scenario.slots = scenario.slots.max(self.slots.saturating_mul(2000) / interval_ms);
             scenario.faults.push((0..u64::MAX, Fault::Bursts { node: 0, period_ms: BAD_CASE_PERIOD_MS }));
         }
         let outcome = scenario.run()?;

@@ -98,8 +98,8 @@ impl BlockPool {
                 continue;
             }
             self.wants.asked_headers.insert(hash, account);
-            let urgency = if lowest.is_some() { Urgency::AskNow } else { Urgency::MayBeOnItsWay };
-            if let Some(attempt) = self.retries.due(now, Missing::Header(hash), urgency) {
+            // The vote has waited for the graph's tick already, and a header costs little if it comes twice.
+            if let Some(attempt) = self.retries.due(now, Missing::Header(hash), Urgency::AskNow) {
                 let validator = if let Account::Voter(voter) = account { Some(voter) } else { None };
                 out.send(peers::Input::Ask(Ask {
                     request: Request::Headers { hash, above },
