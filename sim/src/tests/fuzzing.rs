@@ -37,7 +37,9 @@ fn one_seed_gives_one_run() {
 #[test]
 fn a_hostile_run_passes_with_real_cryptography() {
     let scenario = Scenario { real_keys: true, followers: 1, delay_ms: 10..=40, ..chain(4, 20) };
-    let outcome = passes(&scenario.with_liars(1, &[Lie::DoubleVote]).with_fault(5..12, Fault::Crash { node: 0 }));
+    // These two lies double-vote without forging blocks, since only the first proof against a validator is kept.
+    let scenario = scenario.with_liars(1, &[Lie::Echo, Lie::FalseStalled]);
+    let outcome = passes(&scenario.with_fault(5..12, Fault::Crash { node: 0 }));
     assert_reached(&outcome, &[Milestone::DoubleVote, Milestone::Restart, Milestone::CatchUp]);
 }
 
