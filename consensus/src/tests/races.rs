@@ -153,7 +153,8 @@ fn a_liar_with_a_spent_budget_does_not_block_a_header_that_an_honest_vote_needs(
     let needed = node.adrift(3);
     node.receive_vote(node.kit.vote(1, 3, &needed));
     node.receive_vote(node.kit.vote(2, 2, &needed));
-    node.tick(&fetching, 3);
+    // Only the graph ticks, so the pool's budget has no chance to grow.
+    node.tick(&[MachineId::VoteGraph], 1);
     let asks = |message: &Message| matches!(message, Message::Request(Request::Headers { hash, .. }) if *hash == needed.hash());
     assert!(node.sent.iter().any(asks));
 }
