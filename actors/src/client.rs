@@ -155,7 +155,8 @@ impl Client {
         lock(&self.0.recent).newest().clone()
     }
 
-    fn height(&self) -> Height {
+    /// The height of the last accepted block.
+    pub fn height(&self) -> Height {
         lock(&self.0.recent).newest().header.number
     }
 

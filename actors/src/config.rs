@@ -18,7 +18,7 @@ pub struct NodeConfig {
     pub data_dir: PathBuf,
     /// The chain's first header.
     pub genesis: Header,
-    /// The state that it commits to.
+    /// The state that it commits to. It is read only if the node's files hold no state yet.
     pub genesis_state: State,
     /// The chain's consensus parameters.
     pub params: Params,
@@ -39,7 +39,7 @@ pub struct NodeConfig {
 /// How much a node holds in memory, and for how long.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
-    /// How much of the saved state stays in memory. An account takes about 340 bytes.
+    /// How much of the saved state stays in memory. An account takes about 220 bytes.
     pub state_cache_bytes: usize,
     /// How many states clients can read, however old or large they are.
     pub recent_states: usize,
@@ -64,7 +64,7 @@ impl Default for Limits {
             // Clients ask about a block and its parent some time after they hear of it.
             recent_states: 16,
             recent_state_age: Duration::from_secs(300),
-            recent_state_bytes: 48 << 20,
+            recent_state_bytes: 32 << 20,
             save_interval: Duration::from_secs(10),
             unsaved_state_bytes: 64 << 20,
             unsaved_blocks: 10_000,

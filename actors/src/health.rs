@@ -1,11 +1,13 @@
 //! Whether a node is fit to use, and counts of what has happened to it. Nothing in consensus depends on these.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
-use runoff_consensus::{Chain, Committee, Notice};
+use actix::Addr;
+use runoff_consensus::{Chain, Committee, ComplianceValidator, Notice};
 use runoff_primitives::{Header, Height, Round, ValidatorIndex};
 
+use crate::protocol::Protocol;
 use crate::{Client, Status};
 
 /// How late a block may be, on top of the slots that absent leaders can waste.
@@ -40,6 +42,8 @@ pub struct Health {
     pub silent: Vec<ValidatorIndex>,
     /// For each validator, the round of its latest vote that this node has seen.
     pub last_votes: Vec<Option<Round>>,
+    /// For each validator, the time since this node learnt of that vote.
+    pub last_vote_ages: Vec<Option<Duration>>,
     /// The number of validators, and how many make a quorum.
     pub committee: Committee,
     /// Whether this node has a validator's keys, whether or not it still signs.
@@ -78,13 +82,16 @@ pub(crate) struct Vitals {
     max_idle: Duration,
     grace: Duration,
     seen: Mutex<Seen>,
+    /// Set once consensus runs.
+    pub(crate) judge_of_votes: OnceLock<Addr<Protocol<ComplianceValidator>>>,
 }
 
 pub(crate) struct Seen {
     pub(crate) counts: Counts,
     /// When the last block was accepted, or else when the node started.
     pub(crate) last_block: Instant,
-    last_votes: Vec<Option<Round>>,
+    /// For each validator, the round of its latest vote, and when that was reported.
+    last_votes: Vec<Option<(Round, Instant)>>,
 }
 
 impl Vitals {
@@ -98,6 +105,7 @@ impl Vitals {
             max_idle: Duration::from_millis(params.max_idle_ms),
             grace: GRACE + Duration::from_millis(params.slot_ms.saturating_mul(wasted_slots)),
             seen: Mutex::new(Seen { counts: Counts::default(), last_block: Instant::now(), last_votes }),
+            judge_of_votes: OnceLock::new(),
         }
     }
 
@@ -108,7 +116,12 @@ impl Vitals {
     pub(crate) fn note(&self, notice: &Notice) {
         let Seen { counts, last_votes, .. } = &mut *self.seen();
         match *notice {
-            Notice::Report(ref report) => last_votes.clone_from(&report.last_votes),
+            Notice::Report(ref report) => {
+                let now = Instant::now();
+                for (last, round) in last_votes.iter_mut().zip(&report.last_votes) {
+                    *last = round.map(|round| last.filter(|(before, _)| *before == round).unwrap_or((round, now)));
+                }
+            }
             Notice::Voted { extension: false, in_fallback, .. } => {
                 counts.votes += 1;
                 counts.fallback_votes += u64::from(in_fallback);
@@ -145,8 +158,19 @@ impl Vitals {
             _ => Ok(()),
         };
         let Self { committee, is_validator, .. } = *self;
-        let (last_votes, counts) = (seen.last_votes.clone(), seen.counts);
-        Health { readiness, stalled_for, block_age, silent, last_votes, committee, is_validator, counts }
+        let aged = seen.last_votes.iter().map(|last| last.map(|(round, at)| (round, now - at)).unzip());
+        let ((last_votes, last_vote_ages), counts) = (aged.unzip(), seen.counts);
+        Health {
+            readiness,
+            stalled_for,
+            block_age,
+            silent,
+            last_votes,
+            last_vote_ages,
+            committee,
+            is_validator,
+            counts,
+        }
     }
 }
 
@@ -173,13 +197,15 @@ mod tests {
     /// A follower of four validators that make an empty block every hour, `quiet` seconds after it got a block that
     /// is now `age` seconds old. It has never heard validator 0.
     fn health(quiet: u64, age: Option<u64>, change: impl FnOnce(&mut Status)) -> Health {
-        let (start, last_votes) = (Instant::now(), [None, Some(Round(1)), Some(Round(1)), Some(Round(1))].into());
+        let start = Instant::now();
+        let last_votes = Vec::from_iter((0..4).map(|validator| (validator > 0).then_some((Round(1), start))));
         let vitals = Vitals {
             committee: Committee::new(4).unwrap(),
             is_validator: false,
             max_idle: Duration::from_secs(HOUR),
             grace: GRACE,
             seen: Mutex::new(Seen { counts: Counts::default(), last_block: start, last_votes }),
+            judge_of_votes: OnceLock::new(),
         };
         let mut status = Status { peers: 1, ..Status::default() };
         change(&mut status);

@@ -3,16 +3,16 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use actix::{Actor, ActorFutureExt, Addr, AsyncContext, Context, Handler, WrapFuture};
+use actix::{Actor, Addr, Context, Handler};
 use bytes::Bytes;
 use runoff_consensus::{Checker, Envelope, Rejection};
-use runoff_network::{Channel, Event, Events, Permit};
+use runoff_network::{Channel, Event, Events, Network, Permit};
 use runoff_primitives::PeerId;
 
 use crate::pool::PoolHandle;
 use crate::protocol::Router;
 use crate::sync::{SyncMessage, SyncServer};
-use crate::turns::Turns;
+use crate::turns::{ServesInTurn, Turns};
 
 /// Sorts the network's events until the network stops.
 pub(crate) async fn sort_events(
@@ -53,42 +53,41 @@ pub(crate) struct MessageChecker {
 impl MessageChecker {
     /// So that hostile peers cannot fill the log.
     const WARNING_INTERVAL: Duration = Duration::from_secs(1);
-    /// After this long it lets new messages in, so that they can pass a flood.
-    const SPELL: Duration = Duration::from_millis(1);
+    /// Checking is cheap beside what honest messages lead to, so a follower of guests needs no more.
+    const GUESTS_PERCENT: u32 = 25;
 
     pub(crate) fn new(checker: Checker, router: Arc<Router>) -> Self {
-        Self { checker, router, waiting: Turns::new(), last_warning: None }
-    }
-
-    fn check_soon(&self, context: &mut Context<Self>) {
-        context.spawn(tokio::task::yield_now().into_actor(self).map(|(), actor, context| actor.check_some(context)));
-    }
-
-    fn check_some(&mut self, context: &mut Context<Self>) {
-        let spell = Instant::now();
-        while let Some((peer, (bytes, permit))) = self.waiting.pop() {
-            let start = Instant::now();
-            match self.checker.check(peer, &bytes) {
-                Ok(envelope) => self.router.route_holding(envelope, &Some(Arc::new(permit))),
-                Err(rejection) => self.reject(peer, &rejection),
-            }
-            self.waiting.charge(peer, start.elapsed());
-            if spell.elapsed() >= Self::SPELL && !self.waiting.is_empty() {
-                return self.check_soon(context);
-            }
-        }
+        Self { checker, router, waiting: Turns::new(Self::GUESTS_PERCENT), last_warning: None }
     }
 
     fn reject(&mut self, peer: PeerId, rejection: &Rejection) {
         if self.last_warning.is_none_or(|last| last.elapsed() >= Self::WARNING_INTERVAL) {
             self.last_warning = Some(Instant::now());
-            tracing::warn!("Rejected a message from {peer} and dropped the link: {rejection}");
+            tracing::warn!("Rejected a message from {peer} and banned it: {rejection}");
         } else {
-            tracing::debug!("Rejected a message from {peer} and dropped the link: {rejection}");
+            tracing::debug!("Rejected a message from {peer} and banned it: {rejection}");
         }
         self.router.vitals.seen().counts.rejected_messages += 1;
-        self.router.network.disconnect(peer);
-        self.waiting.clear(peer);
+        self.router.network.ban(peer);
+    }
+}
+
+impl ServesInTurn for MessageChecker {
+    type Item = (Bytes, Permit);
+
+    fn network(&self) -> &Network {
+        &self.router.network
+    }
+
+    fn turns(&mut self) -> &mut Turns<Self::Item> {
+        &mut self.waiting
+    }
+
+    fn serve(&mut self, peer: PeerId, (bytes, permit): Self::Item) {
+        match self.checker.check(peer, &bytes) {
+            Ok(envelope) => self.router.route_holding(envelope, &Some(Arc::new(permit))),
+            Err(rejection) => self.reject(peer, &rejection),
+        }
     }
 }
 
@@ -107,9 +106,6 @@ impl Handler<CheckMessage> for MessageChecker {
     type Result = ();
 
     fn handle(&mut self, CheckMessage { peer, bytes, permit }: CheckMessage, context: &mut Context<Self>) {
-        if self.waiting.is_empty() {
-            self.check_soon(context);
-        }
-        self.waiting.push(peer, (bytes, permit));
+        self.enqueue(peer, (bytes, permit), context);
     }
 }

@@ -1,5 +1,7 @@
 //! A Runoff node as a tree of Actix actors.
 //!
+//! This is an internal part of the node. Chain builders should not depend on it: any release may change its API.
+//!
 //! | actors | thread | their work is bounded by |
 //! | --- | --- | --- |
 //! | Node: ends everything if any part ends, and logs what consensus notices | its own | the budgets of consensus |
@@ -32,12 +34,15 @@
 //!     }
 //! }
 //! ```
+#![allow(unexpected_cfgs, reason = "cargo-fuzz sets `fuzzing`")]
 
 mod chain;
 mod client;
 mod config;
 mod error;
 mod executor;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod health;
 mod history;
 mod index;
@@ -54,6 +59,7 @@ mod sync;
 mod tests;
 mod turns;
 mod validators;
+mod watch;
 
 pub use chain::{AcceptedBlock, Head};
 pub use client::{Client, ClientError};

@@ -23,7 +23,7 @@ pub(crate) type Hold = Option<Arc<Permit>>;
 
 /// The actor around the machine `M`.
 pub(crate) struct Protocol<M> {
-    machine: M,
+    pub(crate) machine: M,
     router: Arc<Router>,
     outbox: Outbox,
     started: Instant,

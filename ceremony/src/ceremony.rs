@@ -48,7 +48,7 @@ impl Ceremony {
     }
 
     /// The place of `identity` among the validators, and its card.
-    pub fn seat_of(&self, identity: &Identity) -> Result<(ValidatorIndex, &Card), CeremonyError> {
+    pub(crate) fn seat_of(&self, identity: &Identity) -> Result<(ValidatorIndex, &Card), CeremonyError> {
         let key = identity.signing_key();
         self.seats().find(|(_, card)| card.signing_key() == key).ok_or(CeremonyError::NotListed(hex::encode(key)))
     }

@@ -1,5 +1,7 @@
 //! Makes the keys of a chain's coin with no trusted dealer, by exchanging files that may all be public.
 //!
+//! This is an internal part of the node. Chain builders should not depend on it: any release may change its API.
+//!
 //! Each validator publishes a [`Card`]. A [`Draft`] lists the cards beside the rest of the chain spec, and fixes the
 //! [`Ceremony`]. Each validator then publishes one [`Dealing`]: Feldman commitments to a polynomial of its own, and
 //! that polynomial's value for each validator, encrypted. The coin's key is the sum of the polynomials.
@@ -32,6 +34,7 @@
 //! assert_eq!(tally.public_keys()?.signer(&secrets)?.index().get(), 2);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+#![allow(unexpected_cfgs, reason = "cargo-fuzz sets `fuzzing`")]
 
 mod algebra;
 mod card;
@@ -41,6 +44,8 @@ mod dealing;
 mod draft;
 mod error;
 mod file;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod identity;
 mod proof;
 mod tally;

@@ -20,7 +20,7 @@ pub fn read(path: &Path, max_mib: usize) -> Result<Vec<u8>, SpecError> {
 
 /// The JSON in `bytes`, in any Unicode encoding. A repeated key is an error.
 pub fn parse(bytes: &[u8]) -> Result<Value, SpecError> {
-    json::parse(&decode_text(bytes)?)
+    json::parse(&crate::text::decode_in_place(bytes)?)
 }
 
 /// The text of a file that has a spec's `formatVersion`, then the keys of the struct `fields`.

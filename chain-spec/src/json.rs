@@ -65,7 +65,8 @@ impl<'de> Visitor<'de> for UniqueKeys<'_> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut input: A) -> Result<Value, A::Error> {
-        let mut items = Vec::new();
+        // A spec may list a million pairs.
+        let mut items = Vec::with_capacity(2);
         while let Some(item) = input.next_element_seed(UniqueKeys(&Path::Index(self.0, items.len())))? {
             items.push(item);
         }

@@ -44,6 +44,7 @@ pub const CEREMONY_KEY: &str = "ceremony";
 
 /// What is wrong with a spec.
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum SpecError {
     /// The file cannot be read.
     #[error(transparent)]

@@ -20,6 +20,7 @@ pub enum BlockProof {
 /// Why proofs show nothing.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[expect(missing_docs, reason = "each message says it")]
+#[non_exhaustive]
 pub enum VerifyError {
     #[error("the {0} proof cannot be decoded")]
     Malformed(&'static str),

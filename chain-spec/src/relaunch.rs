@@ -73,5 +73,5 @@ fn read_state(entries: Field<'_>) -> Result<State, SpecError> {
         let bytes = |digits: &str| hex::decode(digits.trim()).map_err(|error| entry.error(error));
         changes.insert(bytes(key)?, Some(bytes(entry.text()?)?));
     }
-    State::empty().apply(&changes).map_err(|error| entries.error(error))
+    State::from_changes(changes).map_err(|error| entries.error(error))
 }

@@ -150,7 +150,7 @@ impl<C> ChainSpec<C> {
             return self.relaunched_state(&header, runtimes, validators);
         }
         let changes = runtimes.genesis(&self.genesis, validators)?;
-        State::empty().apply(&changes).map_err(|error| SpecError::field("genesis", error))
+        State::from_changes(changes).map_err(|error| SpecError::field("genesis", error))
     }
 }
 

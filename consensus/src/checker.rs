@@ -3,19 +3,21 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use parity_scale_codec::Encode;
-use runoff_primitives::{Block, Hash, Header, Height, PeerId, Round, Slot, ValidatorIndex, sha256};
+use parity_scale_codec::{Compact, Decode, DecodeAll, Encode};
+use runoff_primitives::{Body, Hash, Header, Height, PeerId, Round, Slot, ValidatorIndex, sha256};
 
 use crate::chain::Purpose;
 use crate::checked::{CheckedHeader, CheckedVote, HeaderRef, VoteRef};
 use crate::crypto::{Coin, CoinShare, Signature};
 use crate::machines::peers::{self, Received};
 use crate::rules::is_coin_round;
-use crate::wire::{MAX_HEADER_BYTES, MAX_HEADERS, Message, Request, SentVote, Status};
-use crate::{BitSet, Chain, Envelope, Lane, ProofError};
+use crate::wire::{MAX_HEADER_BYTES, MAX_HEADERS, MAX_VOTES, Message, Outline, Request, SentVote, Status};
+use crate::{BitSet, Chain, Envelope, ProofError};
 
 /// How many rounds' coins are remembered.
 const REMEMBERED_COINS: usize = 64;
+/// Each costs a pairing. A node holds the votes of too few rounds to have more.
+const MAX_COINS_PER_MESSAGE: usize = 16;
 
 /// Why a peer's message was thrown away. An honest peer of the same chain and version never causes one.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -49,6 +51,12 @@ pub enum Rejection {
     Proof(#[from] ProofError),
 }
 
+impl From<parity_scale_codec::Error> for Rejection {
+    fn from(error: parity_scale_codec::Error) -> Self {
+        Self::Undecodable(error.to_string())
+    }
+}
+
 /// Decodes messages and checks their signatures. It shares nothing with the machines, so it can run on any thread.
 pub struct Checker {
     chain: Arc<Chain>,
@@ -69,12 +77,23 @@ impl Checker {
 
     /// Turns `bytes` from `peer` into an envelope for the machines.
     pub fn check(&mut self, peer: PeerId, bytes: &[u8]) -> Result<Envelope, Rejection> {
-        at_most(self.chain.max_message_bytes(Lane::Blocks), "bytes", bytes.len())?;
-        let message = Message::from_bytes(bytes)?;
-        at_most(self.chain.max_message_bytes(message.lane()), "bytes", bytes.len())?;
-        let message = match message {
+        let outline = Outline::of(bytes)?;
+        at_most(self.chain.max_message_bytes(outline.lane()), "bytes", bytes.len())?;
+        match outline {
+            Outline::Votes(count) => at_most(MAX_VOTES, "votes", count)?,
+            Outline::Headers(count) => at_most(MAX_HEADERS, "headers", count)?,
+            Outline::Block { header, body } => {
+                return Ok(peers::Input::Received { peer, message: self.block(header, body)? }.into());
+            }
+            Outline::Other(_) => {}
+        }
+        let message = match Message::from_bytes(bytes)? {
             Message::Status(status) => Received::Status(self.status(peer, status)?),
             Message::Votes { delivery, votes } => {
+                let ballots = votes.iter().map(|sent| &sent.vote.ballot);
+                let with_coins =
+                    ballots.filter(|ballot| ballot.opening().is_some_and(|opening| opening.coin.is_some()));
+                at_most(MAX_COINS_PER_MESSAGE, "coins", BTreeSet::from_iter(with_coins.map(|b| b.round)).len())?;
                 let votes = votes.into_iter().map(|vote| self.vote(vote)).collect::<Result<_, _>>()?;
                 Received::Votes { delivery, votes }
             }
@@ -82,9 +101,8 @@ impl Checker {
                 at_most(self.chain.committee().size(), "links", links.len())?;
                 Received::Links { vote, links }
             }
-            Message::Block(block) => self.block(block)?,
+            Message::Block(block) => self.block(block.header, &block.body.encode())?,
             Message::Headers(headers) => {
-                at_most(MAX_HEADERS, "headers", headers.len())?;
                 Received::Headers(headers.into_iter().map(|header| self.header(header)).collect::<Result<_, _>>()?)
             }
             Message::Proof(proof) => {
@@ -208,9 +226,13 @@ impl Checker {
         }
     }
 
-    fn block(&mut self, Block { header, body }: Block) -> Result<Received, Rejection> {
+    /// The body is decoded last, as that hashes every transaction.
+    fn block(&mut self, header: Header, mut encoded: &[u8]) -> Result<Received, Rejection> {
         let header = self.header(header)?;
-        at_most(self.chain.params().max_block_bytes as usize, "bytes in a body", body.bytes())?;
+        let mut transactions = encoded;
+        Compact::<u32>::skip(&mut transactions)?;
+        at_most(self.chain.params().max_block_bytes as usize, "bytes in a body", transactions.len())?;
+        let body = Body::decode_all(&mut encoded)?;
         if body.root() != header.header.extrinsics_root {
             return Err(Rejection::WrongBody(header.hash));
         }

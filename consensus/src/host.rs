@@ -128,7 +128,7 @@ pub trait ChainLog {
     fn first_proof_from(&self, height: Height) -> Result<Option<FinalityProof>, Self::Error>;
 }
 
-/// A peer's question that only the block log can answer.
+/// A peer's question that needs the block log, or has a large answer.
 #[derive(Clone, Debug)]
 pub struct LogQuery {
     pub(crate) peer: PeerId,
@@ -137,9 +137,16 @@ pub struct LogQuery {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Subject {
-    Headers { hash: Hash, above: Height },
+    Headers {
+        hash: Hash,
+        above: Height,
+    },
     Block(Hash),
-    Proof { above: Height },
+    /// A block that is not saved yet. Encoding it is no work for the machines' thread.
+    Unsaved(Box<Block>),
+    Proof {
+        above: Height,
+    },
 }
 
 impl LogQuery {
@@ -166,6 +173,7 @@ impl LogQuery {
             Subject::Block(hash) => {
                 log.header(hash)?.zip(log.body(hash)?).map(|(header, body)| Message::Block(Block { header, body }))
             }
+            Subject::Unsaved(ref block) => Some(Message::Block(Block::clone(block))),
             Subject::Proof { above } => match log.last_proof_in(above.next()..=above.plus(MAX_HEADERS as u64))? {
                 None => log.first_proof_from(above.next())?,
                 near => near,
@@ -224,6 +232,10 @@ pub enum Notice {
     Pruned(Round),
     /// Another copy of this validator voted in `round`. The node signs nothing more, and goes on following.
     SigningStopped { round: Round },
+    /// This validator may have sealed the coming slots already, when its clock was ahead. It only votes for so long.
+    SlotsUsed { for_ms: u64 },
+    /// The accepted chain's time is ahead of the wall clock, so slots follow the chain and run slow.
+    ChainAheadOfClock { by_ms: u64 },
     /// The node must stop.
     Halt(Halt),
 }

@@ -1,5 +1,7 @@
 //! Validated Strong Consensus as pure state machines. `docs/protocol.md` has the rules.
 //!
+//! This is an internal part of the node. Chain builders should not depend on it: any release may change its API.
+//!
 //! # Guarantees
 //! While at most f = ⌊(N−1)/3⌋ validators lie, no two honest nodes accept conflicting blocks, whatever the delays
 //! and clocks, and with any finite delays blocks go on being accepted. A vote or block leaves only once it is
@@ -45,9 +47,11 @@ mod record;
 mod retry;
 mod routing;
 mod rules;
+mod slots;
 #[cfg(test)]
 mod tests;
 mod tree;
+pub mod watch;
 pub mod wire;
 
 pub use bits::BitSet;

@@ -5,6 +5,7 @@ use runoff_primitives::{Hash, Header, Round, ValidatorIndex};
 
 use crate::checked::{CheckedHeader, CheckedVote, HeaderRef, VoteRef};
 use crate::rules::Position;
+use crate::slots::UsedSlots;
 use crate::wire::SentVote;
 use crate::{BitSet, Chain, Offence, Record, RecordWrite};
 
@@ -18,6 +19,7 @@ const VOTE: u8 = 2;
 const HEADER: u8 = 3;
 const OFFENCE: u8 = 4;
 const FLOOR: u8 = 5;
+const USED_SLOTS: u8 = 6;
 
 /// Why a signing record cannot be used.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -50,8 +52,9 @@ impl RecordWrite {
         self.put_row(vec![OWN_VOTE], (&own.vote.sent, &own.links));
     }
 
-    pub(crate) fn own_block(&mut self, header: &Header) {
+    pub(crate) fn own_block(&mut self, header: &Header, used: &UsedSlots) {
         self.put_row(vec![OWN_BLOCK], header);
+        self.put_row(vec![USED_SLOTS], used);
     }
 
     pub(crate) fn vote(&mut self, position: Position, vote: &VoteRef, links: &Option<BitSet>) {
@@ -82,6 +85,7 @@ impl RecordWrite {
 pub(crate) struct Restored {
     pub(crate) own_vote: Option<LinkedVote>,
     pub(crate) own_block: Option<HeaderRef>,
+    pub(crate) used_slots: UsedSlots,
     /// By round, then by position, with no position left out.
     pub(crate) votes: Vec<LinkedVote>,
     pub(crate) headers: Vec<HeaderRef>,
@@ -114,9 +118,14 @@ impl Restored {
                 Some(&HEADER) => read(value).map(|header| restored.headers.push(CheckedHeader::trusted(header))),
                 Some(&OFFENCE) => read(value).map(|offence| restored.offences.push(offence)),
                 Some(&FLOOR) => read(value).map(|floor| restored.floor = floor),
+                Some(&USED_SLOTS) => read(value).map(|used| restored.used_slots = used),
                 _ => None,
             };
             row.ok_or_else(|| RecordError::Unreadable { key: runoff_primitives::hex::encode(key) })?;
+        }
+        if let Some(own) = restored.own_block.as_ref().filter(|own| restored.used_slots.used_until(own.slot).is_none())
+        {
+            restored.used_slots.add_up_to(own.slot);
         }
         let voter = restored.own_vote.as_ref().map(|own| own.vote.voter);
         match (voter.or(restored.own_block.as_ref().and_then(|own| own.author)), keys) {

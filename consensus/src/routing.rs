@@ -9,8 +9,9 @@ use crate::checked::VoteRef;
 use crate::crypto::Signer;
 use crate::machines::{acceptance, blocks, coin, compliance, leader, peers, voter, votes};
 use crate::record::{RecordError, Restored};
+use crate::slots::SlotClock;
 use crate::tree::BlockTree;
-use crate::wire::{Delivery, Message};
+use crate::wire::{Delivery, MAX_VOTES, Message};
 use crate::{
     AcceptanceEngine, BlockPool, Chain, CommonCoin, ComplianceValidator, ExecutorRequest, LeaderScheduler, Notice, Now,
     PeerManager, Recovered, StoreRequest, Transmit, Usage, VoteGraph, Voter,
@@ -186,7 +187,7 @@ impl Outbox {
         for (index, vote) in votes.iter().enumerate() {
             bytes += vote.sent.encoded_size();
             batch.push(vote.sent.clone());
-            if bytes >= VOTE_BATCH_BYTES || index + 1 == votes.len() {
+            if bytes >= VOTE_BATCH_BYTES || batch.len() == MAX_VOTES || index + 1 == votes.len() {
                 self.transmit(peers.to_vec(), &Message::Votes { delivery, votes: std::mem::take(&mut batch) });
                 bytes = 0;
             }
@@ -198,6 +199,11 @@ impl Outbox {
         self.send(acceptance::Input::TreeChanged(tree.clone()));
         self.send(voter::Input::TreeChanged(tree.clone()));
         self.send(votes::Input::TreeChanged(tree.clone()));
+    }
+
+    pub(crate) fn clock_set(&mut self, clock: SlotClock) {
+        self.send(leader::Input::ClockSet(clock));
+        self.send(peers::Input::ClockSet(clock));
     }
 
     pub(crate) fn floor_raised(&mut self, floor: Round) {
@@ -243,10 +249,10 @@ impl Machines {
         let accepted_round = accepted.map_or(Round(0), |proof| proof.round());
         let accepted_header = accepted.map_or(chain.genesis(), |proof| &proof.header);
         let block_pool = BlockPool::new(chain, accepted_header, &restored.headers, recovered.saved);
-        let tree = block_pool.tree();
+        let (tree, clock) = (block_pool.tree(), block_pool.clock());
         Ok(Self {
-            peer_manager: PeerManager::new(chain, own_id, signer.as_deref(), accepted_header.number, &restored),
-            leader_scheduler: LeaderScheduler::new(chain, signer.clone(), restored.own_block.as_ref()),
+            peer_manager: PeerManager::new(chain, own_id, signer.as_deref(), accepted_header.number, clock, &restored),
+            leader_scheduler: LeaderScheduler::new(chain, signer.clone(), clock, restored.used_slots.clone()),
             compliance_validator: ComplianceValidator::new(chain.committee(), chain.genesis_hash(), tree.clone()),
             acceptance_engine: AcceptanceEngine::new(chain, tree.clone()),
             common_coin: CommonCoin::new(chain, signer.clone()),

@@ -23,6 +23,7 @@
 //! assert!(Metadata::decode(b"not metadata").is_err());
 //! ```
 
+mod amounts;
 mod events;
 mod pallet;
 mod read;
@@ -42,9 +43,16 @@ pub use events::{Event, Outcome, Record};
 pub use pallet::{Call, Constant, Pallet};
 pub use storage::{Item, StorageKey};
 
+/// Each step of a name such as `//Bob//stash` derives a key, and a node's clients can send names.
+const MAX_DEVELOPMENT_NAME_BYTES: usize = 64;
+
+/// A name is copied into every value of its type, so a long one would turn a few bytes into gigabytes.
+const MAX_NAME_BYTES: usize = 256;
+
 /// Why something cannot be found, read or written.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[expect(missing_docs, reason = "each message says it")]
+#[non_exhaustive]
 pub enum Error {
     #[error("the metadata cannot be used: {0}")]
     Metadata(String),
@@ -79,6 +87,9 @@ impl Metadata {
         let RuntimeMetadataPrefixed(META_RESERVED, RuntimeMetadata::V14(described)) = prefixed else {
             return Err(Error::Metadata("it is not of version 14".into()));
         };
+        if shape::names(&described).any(|name| name.len() > MAX_NAME_BYTES) {
+            return Err(Error::Metadata(format!("it has a name of more than {MAX_NAME_BYTES} bytes")));
+        }
         let shapes = shape::shapes(&described.types);
         let mut metadata = Self { described, shapes, ss58_prefix: DEFAULT_SS58_PREFIX };
         let prefix = metadata.pallet("System").and_then(|system| system.constant("SS58Prefix"));
@@ -112,7 +123,9 @@ impl Metadata {
 
 /// Reads an account from SS58, from hex, or from a development name such as `//Bob`, whose key is of `scheme`.
 pub fn parse_account(text: &str, scheme: Scheme) -> Result<AccountId, Error> {
-    let account = if text.starts_with("//") {
+    let account = if text.starts_with("//") && text.len() > MAX_DEVELOPMENT_NAME_BYTES {
+        Err(format!("a development name has at most {MAX_DEVELOPMENT_NAME_BYTES} bytes"))
+    } else if text.starts_with("//") {
         Pair::from_uri(scheme, text).map(|pair| pair.account()).map_err(|error| error.to_string())
     } else {
         text.parse::<AccountId>().map_err(|error| error.to_string())

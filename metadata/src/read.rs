@@ -11,6 +11,8 @@ use crate::{Error, Metadata, prose};
 const STEPS_PER_BYTE: usize = 16;
 const FREE_STEPS: usize = 4096;
 
+const MAX_MESSAGE_CHARS: usize = 512;
+
 /// Walks through encoded values, by their types.
 pub(crate) struct Reader<'a> {
     metadata: &'a Metadata,
@@ -164,6 +166,12 @@ fn module_error(metadata: &Metadata, (index, error): (u8, [u8; 4])) -> Value {
     json!({
         "pallet": pallet.map_or_else(|| index.to_string(), |pallet| pallet.name.clone()),
         "name": variant.map_or_else(|| error[0].to_string(), |variant| variant.name.clone()),
-        "message": variant.map(|variant| prose(&variant.docs)).unwrap_or_default(),
+        "message": variant.map(|variant| message(&variant.docs)).unwrap_or_default(),
     })
+}
+
+/// The start of an error's `docs`, at a cost that does not depend on their length.
+fn message(docs: &[String]) -> String {
+    let characters = docs.iter().flat_map(|line| line.chars().chain([' ']));
+    prose(&[characters.take(MAX_MESSAGE_CHARS).collect()])
 }

@@ -1,5 +1,6 @@
 //! What each type of the registry is, as far as reading and writing it go. Worked out once.
 
+use frame_metadata::v14::RuntimeMetadataV14;
 use scale_info::form::PortableForm;
 use scale_info::{PortableRegistry, TypeDef, TypeDefPrimitive};
 
@@ -47,6 +48,20 @@ pub(crate) enum Shape {
 
 pub(crate) fn shapes(registry: &PortableRegistry) -> Vec<Shape> {
     registry.types.iter().map(|registered| shape(registry, &registered.ty)).collect()
+}
+
+/// The names that can appear in a decoded value.
+pub(crate) fn names(described: &RuntimeMetadataV14) -> impl Iterator<Item = &String> {
+    let in_types = described.types.types.iter().flat_map(|registered| {
+        let (fields, variants) = match &registered.ty.type_def {
+            TypeDef::Composite(composite) => (&composite.fields[..], &[][..]),
+            TypeDef::Variant(enumeration) => (&[][..], &enumeration.variants[..]),
+            _ => Default::default(),
+        };
+        let fields = fields.iter().chain(variants.iter().flat_map(|variant| &variant.fields));
+        fields.flat_map(|field| &field.name).chain(variants.iter().map(|variant| &variant.name))
+    });
+    in_types.chain(described.pallets.iter().map(|pallet| &pallet.name))
 }
 
 fn shape(registry: &PortableRegistry, ty: &Type) -> Shape {

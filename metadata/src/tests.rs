@@ -217,3 +217,28 @@ fn hostile_types_and_bytes_end_in_an_error() {
     }
     assert!((1..2 * honest.len()).contains(&still_read));
 }
+
+#[test]
+fn a_long_development_name_is_refused_before_any_key_is_derived() {
+    assert!(parse_account("//Bob//stash", Scheme::default()).is_ok());
+    let error = parse_account(&format!("//Bob{}", "/a".repeat(10_000)), Scheme::default()).unwrap_err();
+    assert_eq!(error.to_string(), "a development name has at most 64 bytes");
+}
+
+#[test]
+fn long_names_and_messages_are_not_copied_into_values() {
+    let replaced = |old: &str, new: String| {
+        let (honest, old) = (encoded_metadata(), old.encode());
+        let at = honest.windows(old.len()).position(|window| window == old).unwrap();
+        Metadata::decode(&[&honest[..at], &new.encode(), &honest[at + old.len()..]].concat())
+    };
+    for name in ["Left", "memo"] {
+        assert!(replaced(name, "x".repeat(MAX_NAME_BYTES)).is_ok());
+        assert!(replaced(name, "x".repeat(MAX_NAME_BYTES + 1)).unwrap_err().to_string().contains("a name of more"));
+    }
+    let wordy = replaced("There is too little.", "x".repeat(100_000)).unwrap();
+    let failed = SystemEvent::ExtrinsicFailed { dispatch_error: DispatchError::Module(ModuleError(7, [0; 4])) };
+    let stored = vec![EventRecord((0, 0), RuntimeEvent::System(failed), vec![])].encode();
+    let error = Outcome::of(&wordy.records(&stored).unwrap(), 0).unwrap().error.unwrap();
+    assert_eq!(error, format!("System.Short: {}", "x".repeat(512)));
+}

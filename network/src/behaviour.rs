@@ -1,7 +1,7 @@
 //! The libp2p behaviour: admits connections, opens a stream each way for every channel and for the directory,
 //! and hands them over.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::future::{Ready, ready};
 use std::sync::Arc;
@@ -20,9 +20,6 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc};
 
 use crate::seat::{Refusal, Seat, Seats};
 use crate::{Channel, WIRE_VERSION, identity};
-
-/// Incoming connections that have not yet proved a key. Boot nodes and validators get past this limit by being dialled.
-const MAX_HANDSHAKES: usize = 128;
 
 /// The streams each way: one for each channel, in their order, and then the directory's.
 pub(crate) const STREAMS: usize = Channel::ALL.len() + 1;
@@ -95,7 +92,6 @@ pub(crate) struct Admitted {
 pub(crate) struct Channels {
     protocols: Vec<ChannelProtocol>,
     pub(crate) seats: Seats,
-    handshakes: HashSet<ConnectionId>,
     admitted: VecDeque<Admitted>,
 }
 
@@ -104,12 +100,7 @@ impl Channels {
         let prefix = protocol_prefix(genesis_hash);
         let names = Channel::ALL.into_iter().map(Channel::name).chain(["directory"]);
         let protocol = |(index, name)| ChannelProtocol { index, name: format!("{prefix}/{name}").into() };
-        Self {
-            protocols: names.enumerate().map(protocol).collect(),
-            seats,
-            handshakes: HashSet::new(),
-            admitted: VecDeque::new(),
-        }
+        Self { protocols: names.enumerate().map(protocol).collect(), seats, admitted: VecDeque::new() }
     }
 
     fn admit(&mut self, id: ConnectionId, peer: libp2p::PeerId, dialled_us: bool) -> Result<Opener, ConnectionDenied> {
@@ -126,19 +117,6 @@ impl NetworkBehaviour for Channels {
     type ConnectionHandler = Opener;
     type ToSwarm = Admitted;
 
-    fn handle_pending_inbound_connection(
-        &mut self,
-        id: ConnectionId,
-        _: &Multiaddr,
-        _: &Multiaddr,
-    ) -> Result<(), ConnectionDenied> {
-        if self.handshakes.len() >= MAX_HANDSHAKES {
-            return Err(ConnectionDenied::new(Refusal::TooManyHandshakes));
-        }
-        self.handshakes.insert(id);
-        Ok(())
-    }
-
     fn handle_established_inbound_connection(
         &mut self,
         id: ConnectionId,
@@ -146,7 +124,6 @@ impl NetworkBehaviour for Channels {
         _: &Multiaddr,
         _: &Multiaddr,
     ) -> Result<Opener, ConnectionDenied> {
-        self.handshakes.remove(&id);
         self.admit(id, peer, true)
     }
 
@@ -161,11 +138,7 @@ impl NetworkBehaviour for Channels {
         self.admit(id, peer, false)
     }
 
-    fn on_swarm_event(&mut self, event: FromSwarm<'_>) {
-        if let FromSwarm::ListenFailure(failure) = event {
-            self.handshakes.remove(&failure.connection_id);
-        }
-    }
+    fn on_swarm_event(&mut self, _: FromSwarm<'_>) {}
 
     fn on_connection_handler_event(&mut self, _: libp2p::PeerId, _: ConnectionId, event: Infallible) {
         match event {}

@@ -225,6 +225,17 @@ mod tests {
     }
 
     #[test]
+    fn the_signed_bytes_are_those_of_version_1() {
+        let directory = Directory::new(&Config { genesis_hash: Hash([1; 32]), ..member(3, None, &[]) });
+        let signed =
+            |claim: &[&[u8]]| [&b"runoff/node"[..], &[1; 32], &claim.concat(), &[9, 0, 0, 0, 0, 0, 0, 0]].concat();
+        let listing = Claim::Listing { validator: ValidatorIndex(2), nodes: vec![PeerId([3; 32])] };
+        assert_eq!(directory.message(&listing, 9), signed(&[&[0, 2, 0, 4], &[3; 32]]));
+        let addresses = Claim::Addresses { node: PeerId([3; 32]), endpoints: vec!["/a".into()] };
+        assert_eq!(directory.message(&addresses, 9), signed(&[&[1], &[3; 32], &[4, 8], b"/a"]));
+    }
+
+    #[test]
     fn only_what_validators_vouch_for_is_kept() {
         let (mut ours, theirs) = (at_port(&member(1, Some(0), &[]), 1), at_port(&member(2, Some(1), &[]), 2));
         let [listing, addresses] = <[Record; 2]>::try_from(theirs.since(0).0).unwrap();

@@ -222,6 +222,8 @@ impl Driver {
                 self.listening.retain(|endpoint| endpoint.multiaddr() != address);
                 self.advertise();
             }
+            // libp2p pauses for a moment and tries again, so nothing else would show that descriptors have run out.
+            SwarmEvent::ListenerError { error, .. } => self.warn(format_args!("Cannot accept a peer: {error}")),
             SwarmEvent::ConnectionEstablished { peer_id, .. } => self.redial.connected(peer_id, Instant::now()),
             SwarmEvent::ConnectionClosed { peer_id, num_established: 0, .. } => {
                 self.redial.lost(peer_id, Instant::now())
@@ -257,9 +259,8 @@ impl Driver {
         self.swarm.close_connection(id);
         self.swarm.behaviour_mut().channels.seats.review();
         match ended {
-            Ended::OtherChain | Ended::Oversized { .. } | Ended::BadRecord(_) | Ended::BadFrame => {
-                self.warn(format_args!("Dropped peer {peer}: {ended}"))
-            }
+            Ended::OtherChain => self.warn(format_args!("Dropped peer {peer}: {ended}")),
+            _ if ended.is_offence() => self.warn(format_args!("Banned peer {peer}: {ended}")),
             _ => debug!("A connection to {peer} ended: {ended}"),
         }
     }

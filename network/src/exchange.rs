@@ -24,7 +24,7 @@ const WRITING_PAUSE: Duration = Duration::from_millis(20);
 
 /// Sent as a 16-bit little-endian length, then SCALE.
 #[derive(Encode, Decode)]
-enum Frame {
+pub(crate) enum Frame {
     #[codec(index = 0)]
     Record(Record),
     #[codec(index = 1)]

@@ -1,5 +1,7 @@
 //! Authenticated, encrypted links between Runoff nodes, on libp2p: TCP, Noise, Yamux, identify and Kademlia.
 //!
+//! This is an internal part of the node. Chain builders should not depend on it: any release may change its API.
+//!
 //! The network moves bytes and decides nothing about the protocol. It runs on a thread of its own.
 //!
 //! # Guarantees
@@ -39,20 +41,26 @@
 //! # Ok(())
 //! # }
 //! ```
+#![allow(unexpected_cfgs, reason = "cargo-fuzz sets `fuzzing`")]
 
 mod address;
+mod bans;
 mod behaviour;
 mod budget;
 mod config;
 mod dialling;
 mod directory;
 mod discovery;
+mod doorway;
 mod driver;
 mod exchange;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod identity;
 mod joining;
 mod link;
 mod links;
+mod metering;
 mod redial;
 mod seat;
 #[cfg(test)]
@@ -75,7 +83,7 @@ pub use links::Stats;
 pub use seat::Permit;
 
 /// The version of the handshake, the framing and the messages. It is part of every protocol name.
-pub const WIRE_VERSION: u32 = 1;
+pub(crate) const WIRE_VERSION: u32 = 1;
 
 /// Events that may wait to be read. Beyond that, links pause.
 const MAX_WAITING_EVENTS: usize = 1024;
@@ -158,6 +166,22 @@ impl Network {
     /// Ends the link to `peer`, if there is one. Either side may dial again.
     pub fn disconnect(&self, peer: PeerId) {
         self.links.disconnect(peer);
+    }
+
+    /// Ends the link to `peer` and keeps it out: a guest for five minutes, a [known](Self::is_known) peer for two
+    /// seconds. Only for what no honest node sends, whatever its clock or its link.
+    pub fn ban(&self, peer: PeerId) {
+        self.links.ban(peer);
+    }
+
+    /// Whether `peer` is kept out now. What it sent before need not be handled.
+    pub fn is_banned(&self, peer: PeerId) -> bool {
+        self.links.is_banned(peer)
+    }
+
+    /// Whether `peer` is a boot node, a reserved node or a validator's node. Anyone can make any number of others.
+    pub fn is_known(&self, peer: PeerId) -> bool {
+        self.links.is_known(peer)
     }
 
     /// The peers linked now, in no particular order.

@@ -31,8 +31,10 @@ const VISIT: Duration = Duration::from_secs(3);
 const HEARTBEAT: Duration = Duration::from_secs(if cfg!(test) { 1 } else { 3 });
 /// …and is taken for dead after this long without a frame on the votes channel.
 pub(crate) const SILENCE_TIMEOUT: Duration = HEARTBEAT.saturating_mul(5);
-/// How long the rest of a message may take after its length.
-const MESSAGE_TIMEOUT: Duration = Duration::from_secs(60);
+/// Heartbeats that are forgiven on top of twice as many as are due.
+const SPARE_HEARTBEATS: u32 = 64;
+/// How long a message may take to read after its length, or to write.
+const MESSAGE_TIMEOUT: Duration = Duration::from_secs(if cfg!(test) { 15 } else { 60 });
 /// Yamux's frame size: small messages that are waiting together leave in one frame.
 const BUFFER_BYTES: usize = 16 << 10;
 
@@ -47,6 +49,10 @@ pub(crate) enum Ended {
     BadRecord(#[from] BadRecord),
     #[error("it sent a directory message that makes no sense")]
     BadFrame,
+    #[error("it sent a flood of heartbeats")]
+    Heartbeats,
+    #[error("it is banned")]
+    Banned,
     #[error("there is no place for it")]
     NoPlace,
     #[error("it was silent for too long")]
@@ -57,6 +63,13 @@ pub(crate) enum Ended {
     Closed,
     #[error("the connection was lost: {0}")]
     Lost(#[from] io::Error),
+}
+
+impl Ended {
+    /// Whether no honest node of this chain can have caused it.
+    pub(crate) fn is_offence(&self) -> bool {
+        matches!(self, Self::Oversized { .. } | Self::BadRecord(_) | Self::BadFrame | Self::Heartbeats)
+    }
 }
 
 /// What all of a node's connections share.
@@ -77,19 +90,34 @@ struct Streams {
 impl Local {
     /// Serves one connection to its end.
     pub(crate) async fn serve(&self, seat: Arc<Seat>, negotiated: mpsc::Receiver<Negotiated>) -> Ended {
-        let (streams, [reading, writing]) = match within(HANDSHAKE_TIMEOUT, gather(negotiated)).await {
-            Ok(gathered) => gathered,
-            Err(ended) => return ended,
+        if self.links.is_banned(seat.peer) {
+            return Ended::Banned;
+        }
+        let ended = self.carry(&seat, negotiated).await;
+        if ended.is_offence() {
+            self.links.ban(seat.peer);
+        }
+        ended
+    }
+
+    async fn carry(&self, seat: &Arc<Seat>, negotiated: mpsc::Receiver<Negotiated>) -> Ended {
+        let (streams, [reading, writing]) = tokio::select! {
+            // Or callers that open no streams could hold any number of sockets.
+            () = seat.reaches(Standing::Dismissed) => return Ended::NoPlace,
+            outcome = within(HANDSHAKE_TIMEOUT, gather(negotiated)) => match outcome {
+                Ok(gathered) => gathered,
+                Err(ended) => return ended,
+            },
         };
         let mut beside_the_link = pin!(async {
             tokio::select! {
-                Err(ended) = self.exchange(&seat, reading, writing) => ended,
+                Err(ended) = self.exchange(seat, reading, writing) => ended,
                 () = seat.reaches(Standing::Dismissed) => Ended::NoPlace,
             }
         });
         let linking = async {
             timeout(VISIT, seat.reaches(Standing::Placed)).await.map_err(|_| Ended::NoPlace)?;
-            within(HANDSHAKE_TIMEOUT, self.handshake(&seat, streams)).await
+            within(HANDSHAKE_TIMEOUT, self.handshake(seat, streams)).await
         };
         let (streams, chosen) = tokio::select! {
             ended = &mut beside_the_link => return ended,
@@ -100,11 +128,15 @@ impl Local {
         };
         let _turn = seat.turn.lock().await;
         let queues = self.links.open(seat.clone(), chosen.clone());
+        if self.links.is_banned(seat.peer) {
+            // This connection was opened beforehand, to wait for the ban of another.
+            self.links.close(seat.peer);
+            return Ended::Banned;
+        }
         // Without a receiver nobody is left to tell.
         let _ = self.events.send(Event::Connected(seat.peer)).await;
 
-        let reads =
-            Channel::ALL.into_iter().zip(streams.reading).map(|(c, stream)| self.read(&seat, c, stream).boxed());
+        let reads = Channel::ALL.into_iter().zip(streams.reading).map(|(c, stream)| self.read(seat, c, stream).boxed());
         let writes = Channel::ALL.into_iter().zip(streams.writing).zip(queues);
         let writes = writes.map(|((channel, stream), queue)| write(channel, stream, queue).boxed());
         let ended = tokio::select! {
@@ -141,6 +173,7 @@ impl Local {
     async fn read(&self, seat: &Arc<Seat>, channel: Channel, stream: Stream) -> Result<Infallible, Ended> {
         let limit = self.links.limits.of(channel).max_message_bytes;
         let mut stream = BufReader::with_capacity(BUFFER_BYTES, stream);
+        let (start, mut heartbeats) = (Instant::now(), 0u32);
         loop {
             let mut length = [0; 4];
             match channel {
@@ -152,8 +185,10 @@ impl Local {
                 return Err(Ended::Oversized { channel, length, limit });
             }
             if length == 0 {
-                // Keeps a flood of heartbeats from holding the thread.
-                tokio::task::yield_now().await;
+                heartbeats = heartbeats.saturating_add(1);
+                if HEARTBEAT / 2 * heartbeats.saturating_sub(SPARE_HEARTBEATS) > start.elapsed() {
+                    return Err(Ended::Heartbeats);
+                }
                 continue;
             }
             let permit = seat.permit(channel, length).await;
@@ -211,17 +246,15 @@ async fn write(
             Channel::Votes => timeout(HEARTBEAT, queue.recv()).await,
             _ => Ok(queue.recv().await),
         };
-        match next {
-            Ok(message) => {
-                let message = message.ok_or(Ended::Closed)?;
-                stream.write_all(&message.length.to_le_bytes()).await?;
-                stream.write_all(&message.bytes).await?;
-            }
-            Err(_idle) => stream.write_all(&0u32.to_le_bytes()).await?,
-        }
-        if queue.is_empty() {
-            stream.flush().await?;
-        }
+        let message = next.ok().map(|message| message.ok_or(Ended::Closed)).transpose()?;
+        let (length, bytes) = message.as_ref().map_or((0, &[][..]), |message| (message.length, &message.bytes[..]));
+        let writing = async {
+            stream.write_all(&length.to_le_bytes()).await?;
+            stream.write_all(bytes).await?;
+            if queue.is_empty() { stream.flush().await } else { Ok(()) }
+        };
+        // A peer that never reads could otherwise keep its queue full for ever.
+        within(MESSAGE_TIMEOUT, writing).await?;
     }
 }
 

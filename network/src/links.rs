@@ -3,15 +3,21 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Instant;
 
 use bytes::Bytes;
 use runoff_primitives::PeerId;
 use tokio::sync::{OwnedSemaphorePermit, mpsc, watch};
 
+use crate::bans::Bans;
 use crate::budget::Budget;
 use crate::directory::Directory;
 use crate::seat::{Chosen, Seat};
 use crate::{BootNode, Channel, Config, Limits};
+
+/// A guest's queue grows past the first only while all guests' together are within the second.
+const GUEST_QUEUE_BYTES: usize = 1 << 20;
+pub(crate) const GUESTS_SHARED_BYTES: u32 = 128 << 20;
 
 /// One channel's traffic with all peers. The counters start at zero with the process.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -39,7 +45,7 @@ struct Counters {
 pub(crate) struct Queued {
     pub(crate) length: u32,
     pub(crate) bytes: Bytes,
-    _room: OwnedSemaphorePermit,
+    _room: (OwnedSemaphorePermit, Option<OwnedSemaphorePermit>),
 }
 
 struct Link {
@@ -55,6 +61,8 @@ pub(crate) struct Links {
     /// The boot nodes and reserved nodes.
     configured: HashSet<PeerId>,
     live: Mutex<HashMap<PeerId, Link>>,
+    bans: Mutex<Bans>,
+    guests_outgoing: Budget,
     counters: [Counters; Channel::ALL.len()],
 }
 
@@ -67,6 +75,8 @@ impl Links {
             directory,
             configured,
             live: Mutex::default(),
+            bans: Mutex::default(),
+            guests_outgoing: Budget::new(GUESTS_SHARED_BYTES, 0),
             counters: Default::default(),
         }
     }
@@ -104,7 +114,11 @@ impl Links {
         };
         let live = self.live();
         let Some((budget, queue)) = live.get(&peer).map(|link| &link.queues[channel as usize]) else { return false };
-        let Some(room) = budget.try_take(length) else {
+        let shared = match budget.used() > GUEST_QUEUE_BYTES && !self.is_known(peer) {
+            true => self.guests_outgoing.try_take(length).map(Some),
+            false => Some(None),
+        };
+        let Some(room) = budget.try_take(length).zip(shared) else {
             counters.dropped_messages.fetch_add(1, Relaxed);
             return false;
         };
@@ -118,13 +132,27 @@ impl Links {
         }
     }
 
+    pub(crate) fn ban(&self, peer: PeerId) {
+        self.bans.lock().expect("no holder panics").add(peer, Instant::now());
+        self.disconnect(peer);
+    }
+
+    pub(crate) fn is_banned(&self, peer: PeerId) -> bool {
+        let is_known = self.is_known(peer);
+        self.bans.lock().expect("no holder panics").holds(peer, is_known, Instant::now())
+    }
+
+    pub(crate) fn is_known(&self, peer: PeerId) -> bool {
+        self.configured.contains(&peer) || self.directory.borrow().is_listed(peer)
+    }
+
     pub(crate) fn peers(&self) -> Vec<PeerId> {
         self.live().keys().copied().collect()
     }
 
     pub(crate) fn clock_lead_ms(&self) -> Option<i64> {
-        let (live, directory) = (self.live(), self.directory.borrow());
-        let known = live.iter().filter(|(peer, _)| self.configured.contains(peer) || directory.is_listed(**peer));
+        let live = self.live();
+        let known = live.iter().filter(|(peer, _)| self.is_known(**peer));
         median(known.filter_map(|(_, link)| *link.seat.clock_lead_ms.lock().expect("no holder panics")).collect())
     }
 

@@ -13,7 +13,10 @@ use crate::{Channel, Limits};
 /// One link, a simultaneous dial, and the remains of both from before a restart.
 const MAX_CONNECTIONS_PER_PEER: usize = 4;
 /// Peers that are connected without a place. Beyond this, the one that has had longest to earn one must go.
-const MAX_VISITORS: usize = 32;
+pub(crate) const MAX_VISITORS: usize = 32;
+/// On each channel, as others' messages wait behind these in every mailbox, however small they are. Transactions are
+/// exempt: a busy pool puts them off on purpose, and nothing waits behind them.
+pub(crate) const MAX_UNHANDLED_MESSAGES: usize = 256;
 
 /// Whether a connected peer may have a link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +40,7 @@ pub(crate) struct Seat {
     pub(crate) chosen: Mutex<Weak<Chosen>>,
     /// Held from `Connected` to `Disconnected`, so that the events of two links never mix.
     pub(crate) turn: tokio::sync::Mutex<()>,
+    unhandled: [Arc<Semaphore>; Channel::ALL.len()],
     connections: Arc<Semaphore>,
     dialled_us: bool,
     arrival: Instant,
@@ -53,6 +57,7 @@ pub(crate) struct Chosen {
 /// A received message's share of its peer's incoming limit. Keep it until the message has been handled.
 #[derive(Debug)]
 pub struct Permit {
+    _place: OwnedSemaphorePermit,
     _bytes: OwnedSemaphorePermit,
     _seat: Arc<Seat>,
 }
@@ -69,7 +74,8 @@ impl Seat {
 
     /// Waits until this peer has room for `length` more bytes on `channel`.
     pub(crate) async fn permit(self: &Arc<Self>, channel: Channel, length: u32) -> Permit {
-        Permit { _bytes: self.incoming[channel as usize].take(length).await, _seat: self.clone() }
+        let _place = self.unhandled[channel as usize].clone().acquire_owned().await.expect("it is never closed");
+        Permit { _place, _bytes: self.incoming[channel as usize].take(length).await, _seat: self.clone() }
     }
 }
 
@@ -82,8 +88,6 @@ pub(crate) enum Refusal {
     NotReserved,
     #[error("it already has {MAX_CONNECTIONS_PER_PEER} connections")]
     TooManyConnections,
-    #[error("too many connections are still in their handshake")]
-    TooManyHandshakes,
 }
 
 pub(crate) struct Seats {
@@ -122,6 +126,10 @@ impl Seats {
 
     fn add(&mut self, peer: PeerId, dialled_us: bool) -> Arc<Seat> {
         let limits = Channel::ALL.map(|channel| self.limits.of(channel));
+        let unhandled = Channel::ALL.map(|channel| match channel {
+            Channel::Transactions => Semaphore::MAX_PERMITS,
+            _ => MAX_UNHANDLED_MESSAGES,
+        });
         let seat = Arc::new(Seat {
             peer,
             incoming: limits.map(|limits| Budget::new(limits.incoming_bytes, limits.max_message_bytes)),
@@ -129,6 +137,7 @@ impl Seats {
             clock_lead_ms: Mutex::default(),
             chosen: Mutex::default(),
             turn: tokio::sync::Mutex::default(),
+            unhandled: unhandled.map(|messages| Arc::new(Semaphore::new(messages))),
             connections: Arc::new(Semaphore::new(MAX_CONNECTIONS_PER_PEER)),
             dialled_us,
             arrival: Instant::now(),

@@ -14,11 +14,15 @@ use libp2p::core::muxing::{StreamMuxer, StreamMuxerBox, StreamMuxerEvent};
 use libp2p::core::transport::Boxed;
 use libp2p::core::upgrade::{InboundConnectionUpgrade, OutboundConnectionUpgrade, UpgradeInfo, Version};
 use libp2p::{Transport, noise};
-use yamux::{Connection, ConnectionError, Mode, Stream};
+use yamux::{Connection, ConnectionError, Mode};
 
 use crate::NodeKey;
 use crate::dialling::{Routes, Tcp};
+use crate::doorway::Doorway;
 use crate::link::HANDSHAKE_TIMEOUT;
+use crate::metering::{CountedStream, FrameCounter, TakingTurns, Unread};
+
+type Stream = CountedStream<yamux::Stream>;
 
 /// The channels, the directory, identify and Kademlia, each way, and as many again to spare.
 pub(crate) const MAX_STREAMS: usize = 32;
@@ -26,12 +30,14 @@ pub(crate) const MAX_STREAMS: usize = 32;
 const MAX_WINDOW_BYTES: usize = 16 << 20;
 
 pub(crate) fn build(key: &NodeKey, routes: Routes) -> Boxed<(libp2p::PeerId, StreamMuxerBox)> {
-    Tcp::new(routes)
+    let transport = Tcp::new(routes)
+        .map(|socket, _| TakingTurns::new(socket))
         .upgrade(Version::V1)
         .authenticate(noise::Config::new(&key.keypair()).expect("an ed25519 key can always sign"))
         .multiplex(Yamux)
         .timeout(HANDSHAKE_TIMEOUT)
-        .boxed()
+        .boxed();
+    Doorway::new(transport).boxed()
 }
 
 #[derive(Clone)]
@@ -67,7 +73,8 @@ impl<S: AsyncRead + AsyncWrite + Unpin> OutboundConnectionUpgrade<S> for Yamux {
 }
 
 struct Muxer<S> {
-    connection: Connection<S>,
+    connection: Connection<FrameCounter<S>>,
+    unread: Unread,
     /// Streams that the peer opened and libp2p has not yet taken.
     inbound: VecDeque<Stream>,
 }
@@ -76,7 +83,9 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Muxer<S> {
     fn new(socket: S, mode: Mode) -> Self {
         let mut config = yamux::Config::default();
         config.set_max_num_streams(MAX_STREAMS).set_max_connection_receive_window(Some(MAX_WINDOW_BYTES));
-        Self { connection: Connection::new(socket, config, mode), inbound: VecDeque::new() }
+        let unread = Unread::default();
+        let connection = Connection::new(FrameCounter::new(socket, unread.clone()), config, mode);
+        Self { connection, unread, inbound: VecDeque::new() }
     }
 }
 
@@ -90,7 +99,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> StreamMuxer for Muxer<S> {
     }
 
     fn poll_outbound(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<Stream, ConnectionError>> {
-        self.connection.poll_new_outbound(cx)
+        self.connection.poll_new_outbound(cx).map_ok(|stream| self.unread.track(stream))
     }
 
     // A graceful close would wait for ever on a peer that has stopped reading. Dropping the socket does not.
@@ -101,9 +110,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> StreamMuxer for Muxer<S> {
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<StreamMuxerEvent, ConnectionError>> {
         // Asking for the next stream is also what moves the bytes of all the others.
         let stream = ready!(self.connection.poll_next_inbound(cx)).ok_or(ConnectionError::Closed)??;
-        if self.inbound.len() >= MAX_STREAMS {
-            return Poll::Ready(Err(ConnectionError::TooManyStreams));
-        }
+        let stream = self.unread.track(stream);
         self.inbound.push_back(stream);
         cx.waker().wake_by_ref();
         Poll::Pending

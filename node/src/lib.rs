@@ -14,6 +14,7 @@
 //!     runoff_node::main(pallets.with::<runoff_balances::Balances>(1).build())
 //! }
 //! ```
+#![allow(unexpected_cfgs, reason = "cargo-fuzz sets `fuzzing`")]
 
 mod bench;
 mod cli;
@@ -32,3 +33,10 @@ mod terminal;
 mod wallet;
 
 pub use cli::main;
+#[cfg(any(test, fuzzing))]
+pub use keystore::fuzzing;
+
+/// Transactions and states are made on one thread and dropped on another, which the system's allocator does slowly.
+#[cfg(feature = "allocator")]
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

@@ -31,6 +31,11 @@ impl Ports {
 
     /// Ports for `count` nodes that are free at this moment.
     pub(crate) fn any_free(count: usize) -> Result<Vec<Self>> {
+        Ok(Self::hold_free(count)?.0)
+    }
+
+    /// Ports for `count` nodes, and the listeners that keep them from others until they are dropped.
+    pub(crate) fn hold_free(count: usize) -> Result<(Vec<Self>, Vec<TcpListener>)> {
         let mut held = Vec::new();
         let mut take = || {
             let listener = TcpListener::bind(loopback(0))?;
@@ -38,7 +43,8 @@ impl Ports {
             held.push(listener);
             anyhow::Ok(port)
         };
-        (0..count).map(|_| Ok(Self { rpc: take()?, peer: take()? })).collect()
+        let ports = (0..count).map(|_| Ok(Self { rpc: take()?, peer: take()? })).collect::<Result<_>>()?;
+        Ok((ports, held))
     }
 
     /// Takes the RPC port, and checks that the peer port is free for the network to take.

@@ -26,6 +26,7 @@ pub struct AccountId(pub [u8; 32]);
 
 /// Why some text is not an address.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum AddressError {
     /// A character is outside base 58.
     #[error("bad address: {0:?} is not a character of an SS58 address")]

@@ -1,17 +1,17 @@
 //! Blocks, and transactions as the opaque bytes that blocks carry.
 
 use std::ops::Deref;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use bytes::Bytes;
-use parity_scale_codec::{Compact, Decode, DecodeAll, Encode, Error, Input, Output};
+use parity_scale_codec::{Compact, Decode, DecodeAll, Encode, EncodeLike, Error, Input, Output};
 
+use crate::hash::blake2_256_of_each;
 use crate::{Hash, Header, blake2_256, sha256};
 
 /// One transaction as it travels: a compact length and that many bytes. Cheap to clone, and hashed once.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Extrinsic {
-    encoded: Bytes,
+    encoded: Arc<[u8]>,
     hash: Hash,
 }
 
@@ -22,7 +22,7 @@ impl Extrinsic {
 
     /// Puts the length in front of `content`.
     pub fn from_content(content: &[u8]) -> Self {
-        let encoded = Bytes::from(content.encode());
+        let encoded = Arc::<[u8]>::from(content.encode());
         Self { hash: blake2_256(&encoded), encoded }
     }
 
@@ -59,19 +59,71 @@ impl Encode for Extrinsic {
     }
 }
 
-impl Decode for Extrinsic {
+/// An extrinsic's bytes, length included, before they are hashed.
+struct Unhashed(Arc<[u8]>);
+
+impl Decode for Unhashed {
     fn decode<I: Input>(input: &mut I) -> Result<Self, Error> {
-        let content = Vec::<u8>::decode(input)?;
-        if content.len() < Self::MIN_CONTENT_BYTES {
+        /// Room is taken as the bytes come, as the length may be a lie. Most transactions need only one step.
+        const STEP_BYTES: usize = 1024;
+        let length = Compact::<u32>::decode(input)?;
+        let mut missing = length.0 as usize;
+        if missing < Extrinsic::MIN_CONTENT_BYTES {
             return Err("too short to be a transaction".into());
         }
-        Ok(Self::from_content(&content))
+        let mut encoded = Vec::with_capacity(size_of::<u64>() + missing.min(STEP_BYTES));
+        length.encode_to(&mut encoded);
+        while missing > 0 {
+            let (start, step) = (encoded.len(), missing.min(STEP_BYTES));
+            encoded.resize(start + step, 0);
+            input.read(&mut encoded[start..])?;
+            missing -= step;
+        }
+        Ok(Self(encoded.into()))
+    }
+}
+
+impl Decode for Extrinsic {
+    fn decode<I: Input>(input: &mut I) -> Result<Self, Error> {
+        Unhashed::decode(input).map(|Unhashed(encoded)| Self { hash: blake2_256(&encoded), encoded })
     }
 }
 
 /// A block's transactions, in order. Cheap to clone.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]
-pub struct Body(Arc<Vec<Extrinsic>>);
+#[derive(Clone, Debug, Default)]
+pub struct Body(Arc<(Vec<Extrinsic>, OnceLock<Hash>)>);
+
+impl PartialEq for Body {
+    fn eq(&self, other: &Self) -> bool {
+        self[..] == other[..]
+    }
+}
+
+impl Eq for Body {}
+
+impl Encode for Body {
+    fn size_hint(&self) -> usize {
+        size_of::<u64>() + self.bytes()
+    }
+
+    fn encode_to<O: Output + ?Sized>(&self, output: &mut O) {
+        self[..].encode_to(output);
+    }
+}
+
+impl EncodeLike for Body {}
+
+impl Decode for Body {
+    fn decode<I: Input>(input: &mut I) -> Result<Self, Error> {
+        /// Enough to keep the vector unit busy, and few enough to stay in the cache.
+        const HASHED_TOGETHER: usize = 64;
+        let unhashed = Vec::<Unhashed>::decode(input)?;
+        let hashes = |some: &[Unhashed]| blake2_256_of_each(some.iter().map(|Unhashed(encoded)| &encoded[..]));
+        let hashes = Vec::from_iter(unhashed.chunks(HASHED_TOGETHER).flat_map(hashes));
+        let join = |(Unhashed(encoded), hash)| Extrinsic { encoded, hash };
+        Ok(Vec::from_iter(unhashed.into_iter().zip(hashes).map(join)).into())
+    }
+}
 
 impl Body {
     /// The bytes of all transactions, lengths included: what block limits count.
@@ -91,13 +143,13 @@ impl Body {
                 }
             }
         }
-        subtree(self)
+        *self.0.1.get_or_init(|| subtree(self))
     }
 }
 
 impl From<Vec<Extrinsic>> for Body {
     fn from(extrinsics: Vec<Extrinsic>) -> Self {
-        Self(Arc::new(extrinsics))
+        Self(Arc::new((extrinsics, OnceLock::new())))
     }
 }
 
@@ -105,7 +157,7 @@ impl Deref for Body {
     type Target = [Extrinsic];
 
     fn deref(&self) -> &[Extrinsic] {
-        &self.0
+        &self.0.0
     }
 }
 
@@ -133,10 +185,19 @@ mod tests {
     }
 
     #[test]
+    fn a_decoded_body_has_the_hashes_of_its_transactions_taken_singly() {
+        let body = Body::from(Vec::from_iter(
+            (3..300).chain([1024, 1025, 20_000]).map(|length| Extrinsic::from_content(&vec![7; length])),
+        ));
+        assert_eq!(Body::decode_all(&mut &body.encode()[..]).unwrap(), body);
+    }
+
+    #[test]
     fn an_extrinsic_is_exactly_as_long_as_it_says() {
         assert_eq!(Extrinsic::from_encoded(&[12, 1, 2, 3]).unwrap().content(), [1, 2, 3]);
         assert!(Extrinsic::from_encoded(&[12, 1, 2]).is_err());
         assert!(Extrinsic::from_encoded(&[12, 1, 2, 3, 4]).is_err());
         assert!(Extrinsic::from_encoded(&[0]).is_err());
+        assert!(Extrinsic::from_encoded(&[3, 255, 255, 255, 255, 1, 2, 3]).is_err());
     }
 }

@@ -44,7 +44,7 @@ impl fmt::Display for Hash {
 
 impl fmt::Debug for Hash {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}…{}", hex::encode(&self.0[..2]), ::hex::encode(&self.0[30..]))
+        write!(f, "{}…{}", hex::encode(&self.0[..2]), const_hex::encode(&self.0[30..]))
     }
 }
 
@@ -97,6 +97,16 @@ fn blake2<const N: usize>(bytes: &[u8]) -> [u8; N] {
 /// Blake2b with 32 bytes of output: the hash of headers and transactions.
 pub fn blake2_256(bytes: &[u8]) -> Hash {
     Hash(blake2(bytes))
+}
+
+/// [`blake2_256`] of each, four at a time where the processor can.
+pub(crate) fn blake2_256_of_each<'a>(inputs: impl Iterator<Item = &'a [u8]>) -> Vec<Hash> {
+    use blake2b_simd::many::{HashManyJob, hash_many};
+    let mut params = blake2b_simd::Params::new();
+    params.hash_length(size_of::<Hash>());
+    let mut jobs = Vec::from_iter(inputs.map(|input| HashManyJob::new(&params, input)));
+    hash_many(&mut jobs);
+    jobs.iter().map(|job| Hash(job.to_hash().as_bytes().try_into().expect("the length that was asked for"))).collect()
 }
 
 /// Blake2b with 16 bytes of output, for storage keys that users choose.

@@ -1,6 +1,6 @@
 //! Substrate's five-field header, and the digest items in which Runoff keeps its own data.
 
-use parity_scale_codec::{Decode, DecodeAll, Encode};
+use parity_scale_codec::{Compact, Decode, DecodeAll, Encode, Error, Input, decode_vec_with_len};
 use scale_info::TypeInfo;
 
 use crate::{Body, Hash, Height, Slot, ValidatorIndex, blake2_256};
@@ -29,10 +29,24 @@ pub enum DigestItem {
 }
 
 /// The extra data of a header.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode, TypeInfo)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, TypeInfo)]
 pub struct Digest {
     /// The items, in order.
     pub logs: Vec<DigestItem>,
+}
+
+impl Digest {
+    /// An item of one byte takes 32 in memory, so a long list is refused unread.
+    const MAX_ITEMS: u32 = 16;
+}
+
+impl Decode for Digest {
+    fn decode<I: Input>(input: &mut I) -> Result<Self, Error> {
+        match Compact::<u32>::decode(input)?.0 {
+            count @ ..=Self::MAX_ITEMS => Ok(Self { logs: decode_vec_with_len(input, count as usize)? }),
+            _ => Err("too many items in a digest".into()),
+        }
+    }
 }
 
 /// Who made a block, and when.

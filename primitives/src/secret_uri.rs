@@ -13,6 +13,7 @@ pub const DEV_NAMES: [&str; 6] = ["Alice", "Bob", "Charlie", "Dave", "Eve", "Fer
 
 /// Why a secret URI gives no key. No message repeats any part of the secret.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum SecretError {
     /// There is no text at all.
     #[error("bad secret: it is empty")]

@@ -5,6 +5,8 @@
 //! - sr25519 works in a group of prime order with one encoding for each point, where the two cannot differ;
 //! - ECDSA is always checked alone. Its `s` must be in the lower half, so nobody can alter a transaction's hash.
 
+mod ed25519_batch;
+
 use std::fmt;
 use std::str::FromStr;
 
@@ -92,7 +94,8 @@ impl MultiSignature {
     #[must_use]
     pub fn verify(&self, message: &[u8], signer: &AccountId) -> bool {
         match self {
-            Self::Ed25519(signature) => ed25519_item(signature, message, signer).verify_single().is_ok(),
+            Self::Ed25519(signature) => ed25519_zebra::VerificationKey::try_from(signer.0)
+                .is_ok_and(|key| key.verify(&ed25519_zebra::Signature::from_bytes(signature), message).is_ok()),
             Self::Sr25519(signature) => sr25519_parts(signature, signer)
                 .is_some_and(|(signature, key)| key.verify_simple(SR25519_CONTEXT, message, &signature).is_ok()),
             Self::Ecdsa(signature) => ecdsa_signer(signature, message) == Some(*signer),
@@ -113,10 +116,6 @@ impl TypeInfo for MultiSignature {
                 .variant("Ecdsa", |variant| variant.index(2).fields(long())),
         )
     }
-}
-
-fn ed25519_item(signature: &[u8; 64], message: &[u8], signer: &AccountId) -> ed25519_zebra::batch::Item {
-    (signer.0.into(), ed25519_zebra::Signature::from_bytes(signature), message).into()
 }
 
 fn sr25519_parts(signature: &[u8; 64], signer: &AccountId) -> Option<(schnorrkel::Signature, schnorrkel::PublicKey)> {
@@ -184,12 +183,12 @@ fn pass_together(checks: &[(usize, &SignatureCheck)]) -> bool {
     if checks.len() < MIN_BATCH {
         return false;
     }
-    let mut ed25519 = ed25519_zebra::batch::Verifier::new();
+    let mut ed25519 = Vec::new();
     let context = schnorrkel::signing_context(SR25519_CONTEXT);
     let (mut transcripts, mut signatures, mut keys) = (Vec::new(), Vec::new(), Vec::new());
     for (_, SignatureCheck { signer, signature, message }) in checks {
         match signature {
-            MultiSignature::Ed25519(signature) => ed25519.queue(ed25519_item(signature, message, signer)),
+            MultiSignature::Ed25519(signature) => ed25519.push((*signer, signature, &message[..])),
             MultiSignature::Sr25519(signature) => {
                 let Some((signature, key)) = sr25519_parts(signature, signer) else { return false };
                 transcripts.push(context.bytes(message));
@@ -199,7 +198,7 @@ fn pass_together(checks: &[(usize, &SignatureCheck)]) -> bool {
             MultiSignature::Ecdsa(_) => return false,
         }
     }
-    (keys.len() == checks.len() || ed25519.verify(rand::rng()).is_ok())
+    (ed25519.is_empty() || ed25519_batch::all_good(&ed25519))
         && (keys.is_empty() || schnorrkel::verify_batch(transcripts, &signatures, &keys, true).is_ok())
 }
 

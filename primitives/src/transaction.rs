@@ -90,6 +90,7 @@ pub struct Transaction<'a> {
 
 /// Why an extrinsic's bytes are not a transaction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum EnvelopeError {
     /// The first byte names another format.
     #[error("the extrinsic has version {0}, and only version 4 is supported")]

@@ -1,6 +1,7 @@
 //! Blocks, transactions and accounts as JSON that needs no SCALE library, by the metadata of the runtime concerned.
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use runoff_actors::pool::TransactionStatus;
@@ -88,13 +89,13 @@ impl Service {
         )
     }
 
-    fn entry_at(&self, place: Place) -> RpcResult<IndexEntry> {
+    pub(crate) fn entry_at(&self, place: Place) -> RpcResult<IndexEntry> {
         let entry = self.client.index().entries(place, 1)?.pop();
         entry.filter(|entry| entry.place == place).ok_or_else(|| self.not_indexed(place.height))
     }
 
     /// A transaction with its outcome, or a block's own events.
-    fn decode_entry(&self, entry: &IndexEntry) -> RpcResult {
+    pub(crate) fn decode_entry(&self, entry: &IndexEntry) -> RpcResult {
         let metadata = self.client.index().metadata_for(entry)?;
         let records = metadata.records(&entry.events)?;
         let Some(extrinsic) = &entry.extrinsic else {
@@ -127,9 +128,12 @@ impl Service {
         Ok(merged(envelope(&extrinsic, &*self.metadata(&head)?)?, pending))
     }
 
-    pub(crate) fn decoded_block(&self, header: &Header) -> RpcResult {
+    /// A block, with those of its transactions whose indices are in `page`.
+    pub(crate) fn decoded_block(&self, header: &Header, page: Range<usize>) -> RpcResult {
         let (index, limit) = (self.client.index(), self.config.limits.max_response_bytes);
-        let entries = index.entries(Place::start_of(header.number), usize::MAX)?;
+        let mut entries = index.entries(Place::start_of(header.number), usize::MAX)?;
+        let count = entries.iter().filter(|entry| entry.extrinsic.is_some()).count();
+        entries.retain(|entry| entry.extrinsic.is_none() || page.contains(&(entry.place.index as usize)));
         // After reading, as pruning may have gone on meanwhile.
         if header.number < index.oldest() && header.number > Height(0) {
             return Err(self.not_indexed(header.number));
@@ -149,6 +153,7 @@ impl Service {
             "extrinsicsRoot": header.extrinsics_root,
             "slot": header.claim().map(|claim| claim.slot),
             "author": header.claim().map(|claim| claim.author),
+            "transactionCount": count,
             "transactions": Value::Array(transactions),
         });
         Ok(merged(merged(block_summary(header), block), json!({ "events": events })))

@@ -74,6 +74,10 @@ impl RpcError {
         Code::ResponseTooLarge.because(format_args!("The response is larger than the limit of {limit} bytes"))
     }
 
+    pub(crate) fn panicked() -> Self {
+        Code::Internal.because("Internal error: the node has a bug; its log says where")
+    }
+
     fn internal(cause: impl Display) -> Self {
         // The cause may name the node's files, which are no business of a client's.
         tracing::warn!("Cannot answer a client: {cause}");
@@ -95,7 +99,7 @@ impl From<PoolError> for RpcError {
             }
             PoolError::AlreadyPooled => Code::AlreadyImported.because("Transaction Already Imported"),
             PoolError::TipTooLow { .. } => Code::PriorityTooLow.because("Priority is too low"),
-            PoolError::SenderLimit { .. } | PoolError::Full | PoolError::Busy => {
+            PoolError::SenderLimit { .. } | PoolError::Full | PoolError::Overloaded { .. } | PoolError::Busy => {
                 Code::ImmediatelyDropped.because("Immediately Dropped")
             }
             PoolError::Stopped => Code::Internal.because("Internal error"),
@@ -120,18 +124,18 @@ impl From<ApiError> for RpcError {
     fn from(error: ApiError) -> Self {
         match error {
             ApiError::BadInput(_) => Self::invalid_params(error),
-            ApiError::UnknownFunction(_) | ApiError::Failed(_) => Code::Client.because(error),
             ApiError::Fault(fault) => fault.into(),
+            _ => Code::Client.because(error),
         }
     }
 }
 
 impl From<runoff_metadata::Error> for RpcError {
     fn from(error: runoff_metadata::Error) -> Self {
-        use runoff_metadata::Error::{Bytes, Metadata, Unknown, Value};
+        use runoff_metadata::Error::{Unknown, Value};
         match error {
             Unknown { .. } | Value(_) => Self::invalid_params(error),
-            Metadata(_) | Bytes(_) => Code::Internal.because(format_args!("Internal error: {error}")),
+            _ => Code::Internal.because(format_args!("Internal error: {error}")),
         }
     }
 }

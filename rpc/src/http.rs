@@ -4,16 +4,16 @@ use std::time::Duration;
 
 use actix_web::body::{BoxBody, MessageBody};
 use actix_web::dev::{ServiceRequest, ServiceResponse};
-use actix_web::http::header::{self, ContentType, HeaderValue};
+use actix_web::http::header::{self, ContentLength, ContentType, HeaderValue};
 use actix_web::http::{Method, StatusCode};
 use actix_web::middleware::Next;
 use actix_web::web::{self, Data, Payload, ServiceConfig};
-use actix_web::{HttpRequest, HttpResponse};
+use actix_web::{HttpMessage, HttpRequest, HttpResponse};
 
 use crate::error::{Code, RpcError};
 use crate::methods::Caller;
 use crate::service::Service;
-use crate::{jsonrpc, socket};
+use crate::{fragments, jsonrpc, socket};
 
 /// How long a client may take to send a request's body.
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
@@ -60,11 +60,16 @@ pub(crate) async fn guard(
     Ok(response)
 }
 
-async fn post(service: Data<Service>, body: Payload) -> actix_web::Result<HttpResponse> {
+async fn post(service: Data<Service>, request: HttpRequest, body: Payload) -> actix_web::Result<HttpResponse> {
     let limit = service.config.limits.max_request_bytes;
+    let too_large = || Ok(refuse(StatusCode::PAYLOAD_TOO_LARGE, RpcError::request_too_large(limit)));
+    // `to_bytes_limited` would read up to the limit first.
+    if request.get_header::<ContentLength>().is_some_and(|ContentLength(bytes)| bytes > limit) {
+        return too_large();
+    }
     let message = match tokio::time::timeout(BODY_TIMEOUT, body.to_bytes_limited(limit)).await {
         Ok(Ok(message)) => message?,
-        Ok(Err(_)) => return Ok(refuse(StatusCode::PAYLOAD_TOO_LARGE, RpcError::request_too_large(limit))),
+        Ok(Err(_)) => return too_large(),
         Err(_) => {
             let problem = format!("The request took longer than {} s to arrive", BODY_TIMEOUT.as_secs());
             return Ok(refuse(StatusCode::REQUEST_TIMEOUT, Code::InvalidRequest.because(problem)));
@@ -75,6 +80,9 @@ async fn post(service: Data<Service>, body: Payload) -> actix_web::Result<HttpRe
 }
 
 async fn upgrade(service: Data<Service>, request: HttpRequest, body: Payload) -> HttpResponse {
+    if !request.headers().contains_key(header::UPGRADE) {
+        return crate::explorer::page();
+    }
     let limits = service.config.limits;
     let Ok((response, session, messages)) = actix_ws::handle(&request, body) else {
         let hint = "This is a Runoff node: POST JSON-RPC to it, or open a WebSocket";
@@ -84,9 +92,9 @@ async fn upgrade(service: Data<Service>, request: HttpRequest, body: Payload) ->
         let problem = format!("Too many connections: the limit is {}", limits.max_connections);
         return refuse(StatusCode::TOO_MANY_REQUESTS, Code::Busy.because(problem));
     };
-    let messages = messages.max_frame_size(limits.max_request_bytes).aggregate_continuations();
+    let messages = fragments::joined(messages.max_frame_size(limits.max_request_bytes), limits.max_request_bytes);
     actix_web::rt::spawn(async move {
-        socket::serve(&service, session, messages.max_continuation_size(limits.max_request_bytes)).await;
+        socket::serve(&service, session, messages).await;
         drop(permit);
     });
     response

@@ -2,13 +2,16 @@
 
 use std::borrow::Cow;
 use std::cell::Cell;
+use std::panic::AssertUnwindSafe;
 
+use futures::FutureExt;
 use futures::future::join_all;
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
 use crate::RpcLimits;
 use crate::error::{Code, RpcError, RpcResult, excerpt};
+use crate::items::Items;
 
 const NO_ID: &str = "null";
 
@@ -80,8 +83,23 @@ pub(crate) fn refusal(error: RpcError) -> String {
 }
 
 /// Whether `message` would be a batch, if it is well formed.
-pub(crate) fn is_batch(message: &[u8]) -> bool {
+fn is_batch(message: &[u8]) -> bool {
     message.trim_ascii_start().starts_with(b"[")
+}
+
+/// Whether `message` is a batch whose responses could add up to much more than its own size.
+pub(crate) fn is_batch_with_large_reply(message: &[u8]) -> bool {
+    #[derive(Deserialize)]
+    struct Submission {
+        #[serde(rename = "method")]
+        _method: Method,
+    }
+    #[derive(Deserialize)]
+    enum Method {
+        #[serde(rename = "author_submitExtrinsic")]
+        Submit,
+    }
+    is_batch(message) && serde_json::from_slice::<Vec<Submission>>(message).is_err()
 }
 
 /// Runs the calls in `message` through `call`, and gives the reply; `None` if all were notifications.
@@ -101,7 +119,12 @@ pub(crate) async fn respond(
         };
         // Lets other clients in during a long run of calls.
         tokio::task::consume_budget().await;
-        let outcome = if room.get().is_some() { call(&method, params).await } else { too_large() };
+        let outcome = if room.get().is_some() {
+            // A panic would otherwise end the connection, with its other calls and its subscriptions.
+            AssertUnwindSafe(call(&method, params)).catch_unwind().await.unwrap_or_else(|_| Err(RpcError::panicked()))
+        } else {
+            too_large()
+        };
         let whole = response(id.unwrap_or(NO_ID), &outcome);
         room.set(room.get().and_then(|room| room.checked_sub(whole.len())));
         id.map(|id| if room.get().is_some() { whole } else { response(id, &too_large()) })
@@ -113,15 +136,15 @@ pub(crate) async fn respond(
             Err(error) => parse_error(error),
         };
     }
-    let batch: Vec<&RawValue> = match serde_json::from_slice(message) {
+    let Items { values: batch, count, .. } = match Items::read(message, limits.max_batch_calls) {
         Ok(batch) => batch,
         Err(error) => return parse_error(error),
     };
-    if batch.is_empty() {
+    if count == 0 {
         return Some(refusal(Code::InvalidRequest.because("Invalid Request: the batch is empty")));
     }
-    if batch.len() > limits.max_batch_calls {
-        let problem = format!("The batch has {} calls, and the limit is {}", batch.len(), limits.max_batch_calls);
+    if count > limits.max_batch_calls {
+        let problem = format!("The batch has {count} calls, and the limit is {}", limits.max_batch_calls);
         return Some(refusal(Code::BatchTooLarge.because(problem)));
     }
     // Side by side, so that the signatures of a batch of transactions are checked together.
@@ -141,6 +164,7 @@ mod tests {
         let calls = Cell::new(0);
         let reply = respond(message.as_bytes(), &limits, async |method, params| {
             calls.set(calls.get() + 1);
+            assert_ne!(method, "panic");
             if method == "echo" { Ok(json!(params)) } else { Err(Code::MethodNotFound.because(method)) }
         });
         (reply.await, calls.get())
@@ -188,6 +212,13 @@ mod tests {
         ] {
             assert_eq!(codes(message).await, expected, "{}", excerpt(message));
         }
+    }
+
+    #[tokio::test]
+    async fn a_call_that_panics_fails_alone() {
+        let call = |id: u8, method| json!({ "jsonrpc": "2.0", "method": method, "id": id });
+        let batch = json!([call(1, "panic"), call(2, "echo")]).to_string();
+        assert_eq!(codes(&batch).await, json!([[1, -32603], [2, null]]));
     }
 
     #[tokio::test]

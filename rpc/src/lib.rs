@@ -1,5 +1,7 @@
 //! The JSON-RPC 2.0 server of a Runoff node: Substrate's methods, over HTTP and WebSocket on one port.
 //!
+//! This is an internal part of the node. Chain builders should not depend on it: any release may change its API.
+//!
 //! # Guarantees
 //!
 //! - Clients see accepted blocks only, so nothing that they see is ever undone.
@@ -20,14 +22,21 @@
 //! }
 //! assert!("wallet.example".parse::<runoff_rpc::Origins>().is_err());
 //! ```
+#![allow(unexpected_cfgs, reason = "cargo-fuzz sets `fuzzing`")]
 
 mod api;
 mod config;
+mod connection;
 mod decoded;
 mod error;
+mod explorer;
+mod fragments;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod guard;
 mod heads;
 mod http;
+mod items;
 mod jsonrpc;
 mod methods;
 mod monitor;

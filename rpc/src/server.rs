@@ -17,10 +17,13 @@ use tokio::sync::{Semaphore, oneshot, watch};
 use crate::guard::Guard;
 use crate::heads::Heads;
 use crate::service::Service;
-use crate::{RpcConfig, http};
+use crate::{RpcConfig, connection, http};
 
 /// Connections beyond the WebSockets, for HTTP and for telling a client that there are too many. More must wait.
 const HTTP_CONNECTIONS: usize = 256;
+
+/// Connections that may wait to be accepted. After a restart, all clients come back at once.
+const BACKLOG: i32 = 1024;
 
 /// File descriptors that clients may never take from the node's peers and files.
 const RESERVED_DESCRIPTORS: usize = 256;
@@ -50,11 +53,14 @@ impl RpcServer {
     pub fn start(listener: TcpListener, client: Client, mut config: RpcConfig) -> Result<Self, ServerError> {
         config.limits.max_connections = fit_descriptors(config.limits.max_connections);
         cut_off_dead_clients(&listener).map_err(io::Error::from)?;
+        // actix-web sets the backlog only of sockets that it binds itself.
+        rustix::net::listen(&listener, BACKLOG).map_err(io::Error::from)?;
         let accepted = client.subscribe();
         let service = Data::new(Service {
             guard: Guard { origins: config.origins.clone(), any_host: !listener.local_addr()?.ip().is_loopback() },
             heads: Heads::new(config.limits.max_lag_blocks),
             finality_times: Default::default(),
+            explorer: Default::default(),
             sockets: Arc::new(Semaphore::new(config.limits.max_connections)),
             starting_height: client.head().header.number,
             client,
@@ -67,6 +73,7 @@ impl RpcServer {
                 tokio::select! {
                     outcome = serve(listener, service.clone(), stopped) => outcome,
                     () = service.finality_times.record(&service.client) => Ok(()),
+                    () = service.explorer.activity.record(&service.client) => Ok(()),
                     () = service.heads.relay(accepted) => Ok(()),
                 }
             });
@@ -91,7 +98,8 @@ impl RpcServer {
 
 async fn serve(listener: TcpListener, service: Data<Service>, stopped: oneshot::Receiver<()>) -> io::Result<()> {
     let limits = service.config.limits;
-    HttpServer::new(move || App::new().app_data(service.clone()).wrap(from_fn(http::guard)).configure(http::routes))
+    let app = move || App::new().app_data(service.clone()).configure(http::routes);
+    HttpServer::new(move || app().wrap(from_fn(http::guard)).wrap(from_fn(connection::contain)))
         .workers(limits.threads.get())
         .max_connections((limits.max_connections + HTTP_CONNECTIONS).div_ceil(limits.threads.get()))
         .tcp_nodelay(true)

@@ -20,6 +20,7 @@ pub(crate) struct Service {
     pub(crate) starting_height: Height,
     pub(crate) heads: Heads,
     pub(crate) finality_times: crate::monitor::FinalityTimes,
+    pub(crate) explorer: crate::explorer::Explorer,
     /// A permit for each WebSocket that may be open.
     pub(crate) sockets: Arc<Semaphore>,
 }

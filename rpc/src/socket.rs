@@ -7,9 +7,9 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use actix_web::web::Bytes;
-use actix_ws::{AggregatedMessage, AggregatedMessageStream, CloseCode, CloseReason, Item, ProtocolError, Session};
-use futures::StreamExt;
+use actix_ws::{CloseCode, CloseReason, Item, Message, ProtocolError, Session};
 use futures::stream::FuturesUnordered;
+use futures::{Stream, StreamExt};
 use runoff_actors::pool::{TransactionStatus, Watch};
 use runoff_primitives::Height;
 use tokio::sync::broadcast::Receiver;
@@ -26,6 +26,8 @@ const MAX_FRAME_BYTES: usize = 64 << 10;
 
 /// No request is read while those in progress add up to this. Each counts as its bytes, and at least a 256th of this.
 const MAX_IN_PROGRESS_BYTES: usize = 1 << 20;
+
+type Incoming = Result<Message, ProtocolError>;
 
 /// Why a connection ends: with something to tell the client, or because it has gone.
 struct End(Option<CloseReason>);
@@ -90,7 +92,7 @@ struct Socket<'a> {
 }
 
 /// Serves a WebSocket until it closes.
-pub(crate) async fn serve(service: &Service, session: Session, messages: AggregatedMessageStream) {
+pub(crate) async fn serve(service: &Service, session: Session, messages: impl Stream<Item = Incoming> + Unpin) {
     let subscriptions = RefCell::default();
     let mut socket = Socket { service, subscriptions: &subscriptions, session, feed: None };
     let Err(End(reason)) = socket.run(messages).await;
@@ -102,16 +104,19 @@ async fn next_status(id: SubscriptionId, mut watch: Watch) -> Option<(Subscripti
 }
 
 impl Socket<'_> {
-    async fn run(&mut self, mut messages: AggregatedMessageStream) -> Result<std::convert::Infallible, End> {
+    async fn run(
+        &mut self,
+        mut messages: impl Stream<Item = Incoming> + Unpin,
+    ) -> Result<std::convert::Infallible, End> {
         let (service, subscriptions) = (self.service, self.subscriptions);
         let (mut calls, mut watches) = (FuturesUnordered::new(), FuturesUnordered::new());
         let mut in_progress_bytes = 0;
         loop {
             tokio::select! {
-                message = messages.recv(), if in_progress_bytes < MAX_IN_PROGRESS_BYTES => {
+                message = messages.next(), if in_progress_bytes < MAX_IN_PROGRESS_BYTES => {
                     let Some(request) = self.request_in(message).await? else { continue };
-                    // A batch holds its responses until the last is ready, so only one runs at a time.
-                    let least = if jsonrpc::is_batch(&request) { MAX_IN_PROGRESS_BYTES } else { MAX_IN_PROGRESS_BYTES / 256 };
+                    // A batch holds its responses until the last is ready, so if they may be large it runs alone.
+                    let least = MAX_IN_PROGRESS_BYTES / if jsonrpc::is_batch_with_large_reply(&request) { 1 } else { 256 };
                     let cost = request.len().max(least);
                     in_progress_bytes += cost;
                     calls.push(async move { (Caller::respond(service, Some(subscriptions), &request).await, cost) });
@@ -144,16 +149,13 @@ impl Socket<'_> {
     }
 
     /// The JSON in a message; `None` if it was a ping or a pong.
-    async fn request_in(
-        &mut self,
-        message: Option<Result<AggregatedMessage, ProtocolError>>,
-    ) -> Result<Option<Bytes>, End> {
+    async fn request_in(&mut self, message: Option<Incoming>) -> Result<Option<Bytes>, End> {
         match message.ok_or(End(None))? {
-            Ok(AggregatedMessage::Text(text)) => Ok(Some(text.into_bytes())),
-            Ok(AggregatedMessage::Binary(bytes)) => Ok(Some(bytes)),
-            Ok(AggregatedMessage::Ping(bytes)) => Ok(self.session.pong(&bytes).await.map(|()| None)?),
-            Ok(AggregatedMessage::Pong(_)) => Ok(None),
-            Ok(AggregatedMessage::Close(_)) => Err(End(Some(CloseCode::Normal.into()))),
+            Ok(Message::Text(text)) => Ok(Some(text.into_bytes())),
+            Ok(Message::Binary(bytes)) => Ok(Some(bytes)),
+            Ok(Message::Ping(bytes)) => Ok(self.session.pong(&bytes).await.map(|()| None)?),
+            Ok(Message::Pong(_) | Message::Nop | Message::Continuation(_)) => Ok(None),
+            Ok(Message::Close(_)) => Err(End(Some(CloseCode::Normal.into()))),
             Err(ProtocolError::Overflow) => {
                 let error = RpcError::request_too_large(self.service.config.limits.max_request_bytes);
                 self.send([jsonrpc::refusal(error.clone())]).await?;

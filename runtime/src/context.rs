@@ -29,6 +29,8 @@ pub struct Context {
     pub(crate) chain: Chain,
     pub(crate) overlay: Overlay,
     pub(crate) events: Events,
+    /// Genesis has no events, and may make a million accounts.
+    keeps_events: bool,
     pub(crate) phase: Phase,
     pub(crate) origin: Origin,
     nesting: u32,
@@ -57,6 +59,7 @@ impl Context {
             chain: at.chain.clone(),
             overlay: Overlay::new(at.state.clone()),
             events: Events::default(),
+            keeps_events: true,
             phase: Phase::Initialization,
             origin: Origin::Unsigned,
             nesting: 0,
@@ -80,7 +83,7 @@ impl Context {
     pub(crate) fn genesis(table: &Arc<Table>, validators: &[ValidatorKey]) -> Self {
         let chain = Chain::new(Hash::default(), validators.to_vec(), 0);
         let header = Header::genesis(Hash::default(), Hash::default());
-        Self::at(table, At { chain: &chain, header: &header, state: &State::empty() })
+        Self { keeps_events: false, ..Self::at(table, At { chain: &chain, header: &header, state: &State::empty() }) }
     }
 
     /// On whose authority the current call runs.
@@ -169,7 +172,9 @@ impl Context {
         let Some(pallet) = self.table.pallets.iter().find(|pallet| pallet.id == TypeId::of::<P>()) else {
             panic!("{} is used, but the runtime does not list it", P::NAME)
         };
-        self.events.push(self.phase, pallet.index, event);
+        if self.keeps_events {
+            self.events.push(self.phase, pallet.index, event);
+        }
     }
 
     pub(crate) fn mark(&self) -> Mark {

@@ -10,6 +10,7 @@ pub type Result<T = (), E = Failure> = std::result::Result<T, E>;
 
 /// Why a call failed.
 #[derive(Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Failure {
     /// A pallet's own error. Make one with `.into()` or `?`.
     Pallet(PalletError),
@@ -87,6 +88,7 @@ impl std::error::Error for Failure {}
 
 /// A [`Failure`] as events carry it, with Substrate's indices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
+#[non_exhaustive]
 pub enum DispatchError {
     /// The pallet panicked.
     #[codec(index = 0)]
@@ -116,6 +118,7 @@ pub struct ModuleError {
 
 /// Which way a number left its range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
+#[non_exhaustive]
 pub enum ArithmeticError {
     /// Below zero.
     Underflow,
@@ -125,6 +128,7 @@ pub enum ArithmeticError {
 
 /// Why a nested call did not start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
+#[non_exhaustive]
 pub enum TransactionalError {
     /// It is nested too deeply.
     LimitReached,

@@ -9,7 +9,7 @@ use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
-use crate::interface::Code;
+use crate::interface::{Code, SPEC_VERSION};
 use crate::table::{Entry, Table};
 use crate::{CODE_KEY, Context, GenesisError, ValidatorKey, guard, names};
 
@@ -72,7 +72,7 @@ pub(crate) fn build(table: &Arc<Table>, json: &Value, validators: &[ValidatorKey
     let built = guard::enter(table, || {
         let mut ctx = Context::genesis(table, validators);
         ctx.overlay.write(CODE_KEY.to_vec(), Some(Code::of(&table.version).encode()));
-        run_sections(&mut ctx, json, |pallet| pallet.genesis)?;
+        run_sections(&mut ctx, json, &[SPEC_VERSION], |pallet| pallet.genesis)?;
         let (_, mut changes) = ctx.overlay.into_parts();
         changes.retain(|_, value| value.is_some());
         Ok(changes)
@@ -80,16 +80,19 @@ pub(crate) fn build(table: &Arc<Table>, json: &Value, validators: &[ValidatorKey
     built.map_err(whole_error)?
 }
 
-/// Gives each pallet its section of `json`.
+/// Gives each pallet its section of `json`, which may have `other_keys` too.
 pub(crate) fn run_sections(
     ctx: &mut Context,
     json: &Value,
+    other_keys: &[&str],
     hook: fn(&Entry) -> ReadSection,
 ) -> Result<(), GenesisError> {
     let sections = json.as_object().ok_or_else(|| whole_error("expected an object with a key for each pallet"))?;
     let table = ctx.table.clone();
     let names = Vec::from_iter(table.pallets.iter().map(|pallet| names::section(pallet.name)));
-    if let Some((name, json)) = sections.iter().find(|(key, _)| !names.contains(key)) {
+    if let Some((name, json)) =
+        sections.iter().find(|(key, _)| !names.contains(key) && !other_keys.contains(&key.as_str()))
+    {
         let problem = format!("no such pallet; this runtime has {}", names.join(", "));
         return Err(Section { name, json }.error("", problem));
     }

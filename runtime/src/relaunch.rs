@@ -19,7 +19,7 @@ pub(crate) fn changes(table: &Arc<Table>, exported: At<'_>, sections: &Value) ->
         let mut ctx = Context::at(table, exported);
         ctx.migrate_if_due().map_err(whole_error)?;
         ctx.overlay.write(ORIGIN_KEY.to_vec(), Some(exported.header.hash().encode()));
-        run_sections(&mut ctx, sections, |pallet| pallet.relaunch)?;
+        run_sections(&mut ctx, sections, &[], |pallet| pallet.relaunch)?;
         Ok(ctx.overlay.into_parts().1)
     });
     changed.map_err(whole_error)?

@@ -1,5 +1,7 @@
 //! A deterministic simulator for Runoff's consensus. `docs/simulator.md` is its manual.
 //!
+//! This is an internal part of the node. Chain builders should not depend on it: any release may change its API.
+//!
 //! # Guarantees
 //! It drives the machines that the node runs, through the same routing and with the same bytes on the wire, from
 //! one seeded queue. It holds no rule of the protocol. One [`Scenario`] always gives one sequence of [`Event`]s,
@@ -34,6 +36,7 @@ mod scenario;
 mod scheduler;
 #[cfg(test)]
 mod tests;
+mod trace;
 mod world;
 
 pub use checks::Failure;
@@ -42,3 +45,4 @@ pub use fuzz::FuzzReport;
 pub use liars::Lie;
 pub use outcome::{Figures, Milestone, Outcome, Times};
 pub use scenario::{Cut, Fault, Load, NodeId, Scenario, ScenarioError, Topology};
+pub use trace::Trace;

@@ -149,7 +149,7 @@ impl Default for Scenario {
 
 impl Scenario {
     /// When the faults end.
-    pub fn length_ms(&self) -> u64 {
+    pub(crate) fn length_ms(&self) -> u64 {
         self.slots.saturating_mul(self.params.slot_ms)
     }
 

@@ -27,18 +27,23 @@ pub trait PieceSink {
 }
 
 impl State {
-    /// Adds the pieces of this state that `sink` lacks: one for each page, and for each branch above the pages.
+    /// Adds the pieces of this state that `sink` lacks: one for each dozen keys or so, and for each branch above.
     pub fn archive<S: PieceSink>(&self, sink: &mut S) -> Result<(), S::Error> {
-        let mut pending = Vec::from_iter(&self.root);
+        let mut pending = Vec::from_iter(self.root.clone());
         while let Some(node) = pending.pop() {
             if sink.contains(node.hash())? {
                 continue;
             }
-            if let Node::Branch(branch) = node {
-                sink.add(branch.hash, Ok(Piece::branch(branch.position, &branch.children)))?;
-                pending.extend(&branch.children);
-            } else {
-                sink.add(node.hash(), Piece::entries(node))?;
+            match &node {
+                Node::Branch(branch) => {
+                    sink.add(branch.hash, Ok(Piece::branch(branch.position, &branch.children)))?;
+                    pending.extend(branch.children.clone());
+                }
+                Node::Leaves(leaves) => sink.add(leaves.hash(), Piece::entries(&node))?,
+                Node::Page(page) => match page.content() {
+                    Ok(content) => pending.push(content),
+                    Err(error) => sink.add(page.hash, Err(error))?,
+                },
             }
         }
         Ok(())
@@ -46,7 +51,7 @@ impl State {
 
     /// The archived state with this `root`. It keeps nothing in memory, so each read goes to `source`. It cannot be saved.
     pub fn archived(source: Arc<dyn PieceSource>, root: Hash) -> Self {
-        Self { root: (root != empty_hash()).then(|| Page::archived(root, 0, source)), added_bytes: 0 }
+        Self { root: (root != empty_hash()).then(|| Page::archived(root, 0, source)), ..State::empty() }
     }
 }
 

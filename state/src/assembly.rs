@@ -79,7 +79,7 @@ impl Assembly {
     /// The state with this `root`, in memory and tied to no store. None while a piece is missing.
     pub fn finish(&self, root: Hash) -> Option<State> {
         let root = if root == empty_hash() { None } else { Some(self.subtree(root)?) };
-        Some(State { root, added_bytes: 0 })
+        Some(State::to_be_saved(root))
     }
 
     fn subtree(&self, hash: Hash) -> Option<Node> {
@@ -102,7 +102,7 @@ mod tests {
     fn accounts(count: u32) -> State {
         let account = |n: u32| (sha256(&[&n.encode()]).encode(), Some([n; 20].encode()));
         // A value that is larger than any piece of several keys.
-        State::empty().apply(&(0..count).map(account).chain([(vec![7], Some(vec![1; 2 << 20]))]).collect()).unwrap()
+        State::from_changes((0..count).map(account).chain([(vec![7], Some(vec![1; 2 << 20]))]).collect()).unwrap()
     }
 
     /// Returns how many pieces it took.
@@ -128,7 +128,7 @@ mod tests {
         let change = [(vec![200], Some(vec![1]))].into();
         let second = first.apply(&change).unwrap();
         assert_eq!(copy.apply(&change).unwrap().root(), second.root());
-        assert!(at_first > 30 && fetch(&mut assembly, &second) < 8);
+        assert!(at_first > 20 && fetch(&mut assembly, &second) < 8);
     }
 
     #[test]

@@ -6,8 +6,8 @@
 //! - The root depends on the contents alone, not on the order of changes or on what is stored where.
 //! - Any key has a [`Proof`] of its value or of its absence.
 //! - A state can be sent as [`Piece`]s, which an [`Assembly`] checks one by one against the root.
-//! - The crate knows no disk. A [`Pager`] cuts states into pages for a store, and reads them back through a
-//!   [`PageSource`] when they have left its cache. A page that comes back altered is an error, never a wrong value.
+//! - The crate knows no disk. A [`Pager`] gives a store pages and a journal of later changes, and reads pages back
+//!   through a [`PageSource`] when they have left its cache. An altered page is an error, never a wrong value.
 //!
 //! The tree is a binary Patricia trie over the keys themselves, hashed with SHA-256. It is as deep as the keys make
 //! it, so keys that users choose should start with a hash. `docs/storage.md` defines the hashes.
@@ -25,6 +25,8 @@ mod archive;
 mod assembly;
 mod bits;
 mod iter;
+mod journal;
+mod leaves;
 mod node;
 mod page;
 mod pager;
@@ -36,6 +38,7 @@ mod update;
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use runoff_primitives::Hash;
@@ -43,7 +46,7 @@ use runoff_primitives::Hash;
 pub use archive::{PieceSink, PieceSource};
 pub use assembly::{Assembly, Want, WrongPiece};
 pub use iter::Entries;
-pub use node::Entry;
+pub use leaves::Entry;
 pub use page::{PageId, PageSource};
 pub use pager::{PageSummary, PageWrite, Pager};
 pub use piece::Piece;
@@ -57,6 +60,7 @@ pub type Changes = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
 
 /// Why a state could not be read or changed. None of these says anything about a block's validity.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum StateError {
     /// The store failed.
     #[error("cannot read page {page} of the state: {cause}")]
@@ -72,6 +76,9 @@ pub enum StateError {
         /// The page.
         page: PageId,
     },
+    /// The store returned a journal other than the one that was saved.
+    #[error("the journal of the stored state is damaged")]
+    DamagedJournal,
     /// The archive failed, or returned something other than what was put in it.
     #[error("cannot read piece {hash} of the archived state: {cause}")]
     Archive {
@@ -93,12 +100,27 @@ pub enum StateError {
 pub struct State {
     root: Option<node::Node>,
     added_bytes: usize,
+    /// Only a line of states that is meant to be saved has one, as only a save lets it go.
+    trail: Option<Arc<journal::Trail>>,
 }
 
 impl State {
     /// The state with no keys.
     pub fn empty() -> Self {
         Self::default()
+    }
+
+    fn to_be_saved(root: Option<node::Node>) -> Self {
+        Self { root, added_bytes: 0, trail: Some(Arc::default()) }
+    }
+
+    /// The empty state with `changes` made. They are freed as it grows, so the two are never in memory whole.
+    pub fn from_changes(changes: Changes) -> Result<Self, StateError> {
+        let (mut state, mut changes) = (Self::empty(), changes.into_iter().peekable());
+        while changes.peek().is_some() {
+            state = state.apply(&changes.by_ref().take(update::PART).collect())?;
+        }
+        Ok(Self { added_bytes: 0, ..state })
     }
 
     /// The hash that commits to every key and value.
@@ -109,8 +131,10 @@ impl State {
     /// The value of `key`.
     pub fn get(&self, key: &[u8]) -> Result<Option<Bytes>, StateError> {
         let Some(root) = &self.root else { return Ok(None) };
-        let entry = root.nearest(key)?;
-        Ok((entry.key() == key).then(|| entry.into_value()))
+        root.descend(key, &mut |_| {}, |leaves| {
+            leaves.warm();
+            leaves.get(key)
+        })
     }
 
     /// The entries whose keys are `start` or later, in key order.
@@ -130,16 +154,13 @@ impl State {
 
     /// This state with `changes` made.
     pub fn apply(&self, changes: &Changes) -> Result<Self, StateError> {
-        let mut sorted = Vec::with_capacity(changes.len());
-        for (key, value) in changes {
-            if key.len() <= MAX_KEY_BYTES {
-                sorted.push((&key[..], value.as_deref()));
-            } else if value.is_some() {
-                return Err(StateError::KeyTooLong { bytes: key.len() });
-            }
+        if let Some((key, _)) = changes.iter().find(|(key, value)| key.len() > MAX_KEY_BYTES && value.is_some()) {
+            return Err(StateError::KeyTooLong { bytes: key.len() });
         }
-        let (root, added_bytes) = update::apply(self.root.as_ref(), &sorted)?;
-        Ok(Self { root, added_bytes })
+        let possible = changes.iter().filter(|(key, _)| key.len() <= MAX_KEY_BYTES);
+        let possible = possible.map(|(key, value)| (&key[..], value.as_deref()));
+        let (root, added_bytes) = update::apply(self.root.as_ref(), possible.clone())?;
+        Ok(Self { root, added_bytes, trail: journal::Trail::after(self, possible) })
     }
 
     /// A proof of the value of `key`, or of its absence.

@@ -1,20 +1,18 @@
 //! The nodes of the tree, and their hashes.
 //!
-//! Every path from the root passes through exactly one [`Page`]. Pages take no part in hashing.
+//! Every path from the root passes through exactly one [`Page`] and ends in [`Leaves`]. Neither takes part in hashing.
 
 use std::sync::Arc;
 
-use bytes::Bytes;
 use runoff_primitives::{Hash, sha256};
 
 use crate::StateError;
-use crate::bits::{Position, bit};
+use crate::bits::{Position, bit, first_difference};
+use crate::leaves::{self, Entry, Leaves, Pair};
 use crate::page::Page;
 
 /// About what a branch takes in memory, with the allocator's share.
 pub(crate) const BRANCH_BYTES: usize = 112;
-/// About what a leaf takes in memory beside its key and value.
-const LEAF_BYTES: usize = 64;
 
 pub(crate) fn empty_hash() -> Hash {
     sha256(&[])
@@ -32,42 +30,6 @@ pub(crate) fn branch_hash(position: Position, [left, right]: [Hash; 2]) -> Hash 
     sha256(&[&preimage])
 }
 
-/// A key and its value. To save memory it is one allocation: the hash, the key's length, the key, the value.
-#[derive(Clone)]
-pub struct Entry(Arc<[u8]>);
-
-impl Entry {
-    const KEY_START: usize = 34;
-
-    pub(crate) fn new(key: &[u8], value: &[u8]) -> Self {
-        let key_length = u16::try_from(key.len()).expect("keys in the tree are within the limit");
-        Self([&leaf_hash(key, &sha256(&[value])).0[..], &key_length.to_le_bytes(), key, value].concat().into())
-    }
-
-    fn value_start(&self) -> usize {
-        Self::KEY_START + usize::from(u16::from_le_bytes([self.0[32], self.0[33]]))
-    }
-
-    /// The key.
-    pub fn key(&self) -> &[u8] {
-        &self.0[Self::KEY_START..self.value_start()]
-    }
-
-    /// The value.
-    pub fn value(&self) -> &[u8] {
-        &self.0[self.value_start()..]
-    }
-
-    pub(crate) fn into_value(self) -> Bytes {
-        let start = self.value_start();
-        Bytes::from_owner(self.0).slice(start..)
-    }
-
-    pub(crate) fn memory_bytes(&self) -> usize {
-        LEAF_BYTES + self.0.len() - Self::KEY_START
-    }
-}
-
 /// The keys below a branch agree on every bit before `position`, and that bit picks the child.
 pub(crate) struct Branch {
     pub(crate) position: Position,
@@ -76,9 +38,21 @@ pub(crate) struct Branch {
     pub(crate) children: [Node; 2],
 }
 
+impl Branch {
+    pub(crate) fn warm_children(&self) {
+        self.children.iter().for_each(Node::warm);
+    }
+}
+
+impl Drop for Branch {
+    fn drop(&mut self) {
+        self.warm_children();
+    }
+}
+
 #[derive(Clone)]
 pub(crate) enum Node {
-    Leaf(Entry),
+    Leaves(Leaves),
     Branch(Arc<Branch>),
     Page(Arc<Page>),
 }
@@ -92,7 +66,7 @@ impl Node {
 
     pub(crate) fn hash(&self) -> Hash {
         match self {
-            Self::Leaf(entry) => Hash(*entry.0.first_chunk().expect("an entry starts with its hash")),
+            Self::Leaves(leaves) => leaves.hash(),
             Self::Branch(branch) => branch.hash,
             Self::Page(page) => page.hash,
         }
@@ -101,19 +75,33 @@ impl Node {
     /// About how many bytes this subtree takes when all of it is in memory.
     pub(crate) fn weight(&self) -> u32 {
         match self {
-            Self::Leaf(entry) => u32::try_from(entry.memory_bytes()).unwrap_or(u32::MAX),
+            Self::Leaves(leaves) => u32::try_from(leaves.weight()).unwrap_or(u32::MAX),
             Self::Branch(branch) => branch.weight,
             Self::Page(page) => page.weight,
         }
     }
 
-    /// Follows the bits of `key` to a leaf, showing each branch to `visit`. No key here shares more bits with `key`.
-    pub(crate) fn descend(&self, key: &[u8], visit: &mut impl FnMut(&Branch)) -> Result<Entry, StateError> {
+    /// Has the processor fetch this node while it gets on with other work. A large tree's cost is mostly such waits.
+    pub(crate) fn warm(&self) {
+        std::hint::black_box(match self {
+            Self::Leaves(leaves) => leaves.count(),
+            Self::Branch(branch) => Arc::strong_count(branch) + branch.weight as usize,
+            Self::Page(page) => Arc::strong_count(page) + page.weight as usize,
+        });
+    }
+
+    /// Follows the bits of `key` to the bottom, shows each branch on the way to `visit`, and gives the end to `read`.
+    pub(crate) fn descend<T>(
+        &self,
+        key: &[u8],
+        visit: &mut impl FnMut(&Branch),
+        read: impl FnOnce(&Leaves) -> T,
+    ) -> Result<T, StateError> {
         let mut node = self;
         loop {
             match node {
-                Self::Leaf(entry) => return Ok(entry.clone()),
-                Self::Page(page) => return page.content()?.descend(key, visit),
+                Self::Leaves(leaves) => return Ok(read(leaves)),
+                Self::Page(page) => return page.content()?.descend(key, visit, read),
                 Self::Branch(branch) => {
                     visit(branch);
                     node = &branch.children[bit(key, branch.position)];
@@ -122,9 +110,24 @@ impl Node {
         }
     }
 
-    /// The leaf that `key` leads to: its own, if it has one.
+    /// The entry that `key` leads to: its own, if it has one. No key here shares more bits with `key`.
     pub(crate) fn nearest(&self, key: &[u8]) -> Result<Entry, StateError> {
-        self.descend(key, &mut |_| {})
+        self.descend(key, &mut |_| {}, |leaves| leaves.clone().into_entry(leaves.nearest(key)))
+    }
+
+    /// The subtree, without pages, of `pairs`, whose keys rise and are within the limit.
+    pub(crate) fn of(pairs: &[Pair]) -> Option<Self> {
+        let mut pending = Vec::from_iter(Some(pairs).filter(|pairs| !pairs.is_empty()));
+        Self::assemble(std::iter::from_fn(|| {
+            let mut pairs = pending.pop()?;
+            while !leaves::fit(pairs) {
+                let position = first_difference(pairs[0].0, pairs[pairs.len() - 1].0).expect("keys differ");
+                let (left, right) = pairs.split_at(pairs.partition_point(|(key, _)| bit(key, position) == 0));
+                pending.push(right);
+                pairs = left;
+            }
+            Some((pairs[0].0, Self::Leaves(Leaves::new(pairs))))
+        }))
     }
 
     /// Joins subtrees that are in key order, each given with a key that it holds. `None` if they cannot form a tree.
@@ -137,7 +140,7 @@ impl Node {
             if key <= last_key || key.len() > crate::MAX_KEY_BYTES {
                 return None;
             }
-            let position = crate::bits::first_difference(last_key, key)?;
+            let position = first_difference(last_key, key)?;
             while let Some((left, deeper)) = edge.pop_if(|(_, other)| *other > position) {
                 last = Self::branch(deeper, [left, last]);
             }

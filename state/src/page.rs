@@ -1,22 +1,23 @@
-//! Pages: subtrees of a few kilobytes that are stored as one, and leave memory once they are stored.
+//! Pages: subtrees of some kilobytes that are stored as one, and leave memory once they are stored.
 
 use std::collections::VecDeque;
 use std::fmt;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 
-use parity_scale_codec::{Compact, Decode, Encode};
+use parity_scale_codec::{Decode, Encode};
 use runoff_primitives::Hash;
 
-use crate::iter::Entries;
-use crate::node::{Entry, Node};
+use crate::iter::Bottom;
+use crate::leaves::take_field;
+use crate::node::Node;
 use crate::{MAX_KEY_BYTES, PieceSource, StateError, archive};
 
-/// The most memory that a page of several keys takes. That is two dozen accounts, or under 4 kB encoded.
-pub(crate) const MAX_PAGE_WEIGHT: u32 = 8192;
+/// The most memory that a page of several keys takes. That is about 150 accounts, or 24 kB encoded.
+pub(crate) const MAX_PAGE_WEIGHT: u32 = 32 << 10;
 
 /// More keys than any page or piece holds. It stops a peer's piece of tiny keys from filling memory.
-const MAX_ENTRIES: usize = 8192;
+const MAX_ENTRIES: usize = 16_384;
 
 /// A stored page's name. It means nothing to other nodes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
@@ -62,6 +63,10 @@ impl Page {
 
     pub(crate) fn unloaded(hash: Hash, weight: u32, id: PageId, cache: &Arc<Cache>) -> Node {
         Self::node(hash, weight, None, (id, cache.clone()).into())
+    }
+
+    pub(crate) fn is_stored(&self) -> bool {
+        self.home.get().is_some()
     }
 
     /// Where `cache` has this page, if it is saved.
@@ -114,34 +119,32 @@ impl Drop for Page {
 
 /// Each key and then its value, as SCALE byte strings.
 pub(crate) fn encode(node: &Node) -> Result<Vec<u8>, StateError> {
-    let mut bytes = Vec::with_capacity(node.weight() as usize / 2);
-    for entry in Entries::all(node) {
-        let entry = entry?;
-        (entry.key(), entry.value()).encode_to(&mut bytes);
+    let mut bytes = Vec::with_capacity(node.weight() as usize);
+    for leaves in (Bottom { pending: vec![node.clone()] }) {
+        bytes.extend_from_slice(leaves?.encoded());
     }
     Ok(bytes)
 }
 
 pub(crate) fn decode(mut bytes: &[u8]) -> Option<Node> {
-    let mut entries = Vec::new();
+    let mut pairs: Vec<(&[u8], _)> = Vec::new();
     while !bytes.is_empty() {
-        if entries.len() == MAX_ENTRIES {
+        let (key, value) = (take_field(&mut bytes)?, take_field(&mut bytes)?);
+        if pairs.len() == MAX_ENTRIES || key.len() > MAX_KEY_BYTES || pairs.last().is_some_and(|last| last.0 >= key) {
             return None;
         }
-        let mut field = || {
-            let length = Compact::<u32>::decode(&mut bytes).ok()?;
-            bytes.split_off(..length.0 as usize)
-        };
-        entries.push((field().filter(|key| key.len() <= MAX_KEY_BYTES)?, field()?));
+        pairs.push((key, value));
     }
-    Node::assemble(entries.into_iter().map(|(key, value)| (key, Node::Leaf(Entry::new(key, value)))))
+    Node::of(&pairs)
 }
 
 /// Keeps the saved pages that are in memory within a limit, by the clock algorithm.
 pub(crate) struct Cache {
     source: Arc<dyn PageSource>,
-    limit_bytes: usize,
+    pub(crate) limit_bytes: usize,
     resident_bytes: AtomicUsize,
+    /// The part of the limit that is taken by pages whose changes are only in the journal.
+    pub(crate) reserved_bytes: AtomicUsize,
     clock: Mutex<VecDeque<Weak<Page>>>,
     /// Saved pages that no state holds any more.
     released: Mutex<Vec<PageId>>,
@@ -149,8 +152,8 @@ pub(crate) struct Cache {
 
 impl Cache {
     pub(crate) fn new(source: Arc<dyn PageSource>, limit_bytes: usize) -> Arc<Self> {
-        let (resident_bytes, clock, released) = Default::default();
-        Arc::new(Self { source, limit_bytes, resident_bytes, clock, released })
+        let (resident_bytes, reserved_bytes, clock, released) = Default::default();
+        Arc::new(Self { source, limit_bytes, resident_bytes, reserved_bytes, clock, released })
     }
 
     pub(crate) fn resident_bytes(&self) -> usize {
@@ -163,12 +166,16 @@ impl Cache {
     }
 
     fn admit(&self, page: &Arc<Page>) {
-        let mut clock = lock(&self.clock);
         self.resident_bytes.fetch_add(page.weight as usize, Relaxed);
-        clock.push_back(Arc::downgrade(page));
+        lock(&self.clock).push_back(Arc::downgrade(page));
+        self.trim();
+    }
+
+    pub(crate) fn trim(&self) {
+        let mut clock = lock(&self.clock);
         // Readers may mark pages as fast as the hand clears them, so second chances last for one turn.
         let mut second_chances = clock.len();
-        while self.resident_bytes() > self.limit_bytes
+        while self.resident_bytes() + self.reserved_bytes.load(Relaxed) > self.limit_bytes
             && let Some(weak) = clock.pop_front()
         {
             let Some(oldest) = weak.upgrade() else { continue };
@@ -183,6 +190,6 @@ impl Cache {
 }
 
 /// No update under these locks can be left half done, so a panic elsewhere spoils nothing.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

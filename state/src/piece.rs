@@ -7,8 +7,8 @@ use crate::bits::Position;
 use crate::node::{Node, branch_hash};
 use crate::{State, StateError, page};
 
-/// The most memory that the keys of one piece for a peer take: about 3,000 accounts, or 500 kB encoded.
-const MAX_PIECE_WEIGHT: u32 = 1 << 20;
+/// The most memory that the keys of one piece for a peer take: about 2,400 accounts, or 390 kB encoded.
+const MAX_PIECE_WEIGHT: u32 = 1 << 19;
 
 /// One subtree of a state: either all of its keys and values, or the branch at its top.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -80,7 +80,7 @@ impl State {
         loop {
             node = match &node {
                 Node::Page(page) => page.content()?,
-                Node::Leaf(_) => return turns.next().is_none().then(|| Piece::entries(&node)).transpose(),
+                Node::Leaves(_) => return turns.next().is_none().then(|| Piece::entries(&node)).transpose(),
                 Node::Branch(branch) => match turns.next() {
                     Some(turn) => branch.children[usize::from(*turn)].clone(),
                     None if branch.weight <= MAX_PIECE_WEIGHT => return Piece::entries(&node).map(Some),

@@ -5,7 +5,7 @@ use runoff_primitives::{Hash, sha256};
 
 use crate::StateError;
 use crate::bits::{Position, bit};
-use crate::node::{Node, branch_hash, empty_hash, leaf_hash};
+use crate::node::{Branch, Node, branch_hash, empty_hash, leaf_hash};
 
 /// The path that a key's bits take through a state, and the leaf at its end.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -30,6 +30,7 @@ enum End {
 
 /// Why a proof shows nothing.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum ProofError {
     /// It is about another state or another key, or was altered.
     #[error("the proof leads to the state root {found}, not to {expected}")]
@@ -48,9 +49,11 @@ impl Proof {
     pub(crate) fn of(root: Option<&Node>, key: &[u8]) -> Result<Self, StateError> {
         let mut path = Vec::new();
         let Some(root) = root else { return Ok(Self(Versioned::V1 { path, end: End::EmptyState })) };
-        let leaf = root.descend(key, &mut |branch| {
-            path.push((branch.position, branch.children[1 - bit(key, branch.position)].hash()));
-        })?;
+        let mut visit =
+            |branch: &Branch| path.push((branch.position, branch.children[1 - bit(key, branch.position)].hash()));
+        let leaves = root.descend(key, &mut visit, Clone::clone)?;
+        let index = leaves.prove(key, &mut path);
+        let leaf = leaves.into_entry(index);
         let end = if leaf.key() == key {
             End::Value(leaf.value().to_vec())
         } else {

@@ -1,7 +1,7 @@
 //! The tree against a plain map, in memory and through a store.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use parity_scale_codec::{DecodeAll, Encode};
 use proptest::collection::{btree_map, vec};
@@ -17,6 +17,7 @@ type Model = BTreeMap<Vec<u8>, Vec<u8>>;
 struct MemoryStore {
     pages: Mutex<BTreeMap<PageId, Vec<u8>>>,
     summaries: Mutex<BTreeMap<PageId, PageSummary>>,
+    journal: Mutex<Vec<Vec<u8>>>,
 }
 
 impl PageSource for MemoryStore {
@@ -27,7 +28,10 @@ impl PageSource for MemoryStore {
 
 impl MemoryStore {
     fn open(self: &Arc<Self>, cache_bytes: usize) -> Pager {
-        Pager::open(self.clone(), self.summaries.lock().unwrap().clone().into_iter().collect(), cache_bytes).unwrap()
+        let pages = self.summaries.lock().unwrap().clone().into_iter().collect();
+        let mut pager = Pager::open(self.clone(), pages, cache_bytes).unwrap();
+        pager.replay(&self.journal.lock().unwrap()).unwrap();
+        pager
     }
 
     /// Returns how many pages were added.
@@ -42,6 +46,8 @@ impl MemoryStore {
                         self.summaries.lock().unwrap().insert(id, summary);
                     }
                     PageWrite::Retire(id) => assert!(self.summaries.lock().unwrap().remove(&id).is_some()),
+                    PageWrite::Journal(record) => self.journal.lock().unwrap().push(record),
+                    PageWrite::ClearJournal => self.journal.lock().unwrap().clear(),
                     PageWrite::Delete(id) => {
                         assert!(!self.summaries.lock().unwrap().contains_key(&id));
                         assert!(self.pages.lock().unwrap().remove(&id).is_some());
@@ -64,9 +70,10 @@ fn key() -> impl Strategy<Value = Vec<u8>> {
     vec(prop::sample::select(&[0u8, 1, 0x80, 0xff][..]), 0..5)
 }
 
-/// Values large enough that a few dozen keys need several pages.
+/// Values large enough that a few dozen keys need several buffers and pages.
 fn blocks() -> impl Strategy<Value = Vec<Changes>> {
-    let value = (any::<u8>(), prop::sample::select(&[0usize, 1, 700, 1500, 9000][..])).prop_map(|(b, n)| vec![b; n]);
+    let value = (any::<u8>(), prop::sample::select(&[0usize, 1, 1, 80, 80, 700, 9000, 40_000][..]))
+        .prop_map(|(b, n)| vec![b; n]);
     vec(btree_map(key(), prop::option::weighted(0.6, value), 0..30), 1..8)
 }
 
@@ -94,6 +101,8 @@ fn account(number: u32) -> Vec<u8> {
 fn accounts(count: u32) -> State {
     state_of((0..count).map(|number| (account(number), vec![1; 80])))
 }
+
+static LARGE: LazyLock<State> = LazyLock::new(|| state_of([(vec![9], vec![0; 10 << 20])]));
 
 proptest! {
     #![proptest_config(Config { cases: 96, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
@@ -123,6 +132,22 @@ proptest! {
                     }
                 }
             }
+        }
+    }
+
+    #[test]
+    fn a_journal_leads_from_each_saved_state_to_the_next(blocks in blocks(), stride in 1..4usize) {
+        // Large enough that every block's changes are kept.
+        let start = LARGE.unsaved_copy().unwrap();
+        let mut states = vec![start.clone()];
+        blocks.iter().for_each(|changes| states.push(states.last().unwrap().apply(changes).unwrap()));
+        let (mut last, mut records) = (&start, Vec::new());
+        for next in states.iter().step_by(stride) {
+            records.extend(journal::records(&journal::Trail::take(last, next).unwrap(), usize::MAX).unwrap());
+            let mut replayed = start.clone();
+            journal::replay(&mut replayed, &records).unwrap();
+            prop_assert_eq!(replayed.root(), next.root());
+            last = next;
         }
     }
 
@@ -209,19 +234,75 @@ fn a_key_past_the_limit_can_be_asked_for_but_not_set() {
 #[test]
 fn a_save_writes_what_changed_and_memory_and_store_stay_small() {
     let store = Arc::new(MemoryStore::default());
-    let mut pager = store.open(50_000);
-    let mut state = accounts(2000);
-    assert!((80..200).contains(&store.save(&mut pager, &state)));
+    let mut pager = store.open(100_000);
+    let mut state = accounts(2000).unsaved_copy().unwrap();
+    assert!((14..30).contains(&store.save(&mut pager, &state)));
     assert_eq!(contents(&state).len(), 2000);
-    assert!((40_000..=50_000).contains(&pager.cached_bytes()));
+    assert!((70_000..=100_000).contains(&pager.cached_bytes()));
 
     state = state.apply(&Changes::from([(account(5), Some(vec![2; 80]))])).unwrap();
-    assert_eq!(store.save(&mut pager, &state), 1);
+    assert_eq!(store.save(&mut pager, &state), 0);
+    assert!(store.journal.lock().unwrap().concat().len() < 200 && pager.cached_bytes() <= 100_000);
 
     state = state.apply(&(50..2000).map(|number| (account(number), None)).collect()).unwrap();
     store.save(&mut pager, &state);
     store.save(&mut pager, &state);
-    assert!(store.page_count() < 12, "{} pages", store.page_count());
+    assert!(store.page_count() < 3, "{} pages", store.page_count());
+}
+
+#[test]
+fn saves_go_to_the_journal_and_to_pages_by_turns_and_each_can_be_opened() {
+    for cache_bytes in [400_000, 1 << 30] {
+        let store = Arc::new(MemoryStore::default());
+        let (mut pager, mut state, mut page_saves) =
+            (store.open(cache_bytes), accounts(2000).unsaved_copy().unwrap(), 0);
+        for step in 0..120u32 {
+            // Overwrites, removals, new keys and values of new lengths.
+            let value =
+                |n: u32| (!n.is_multiple_of(7)).then(|| vec![step as u8; 80 + usize::from(n.is_multiple_of(5))]);
+            let numbers = (0..1 + step % 4 * 25).map(|n| (step * 100 + n) * 7919 % 2300);
+            state = state.apply(&numbers.map(|n| (account(n), value(n + step))).collect()).unwrap();
+            page_saves += usize::from(store.save(&mut pager, &state) > 0);
+            assert!(pager.cached_bytes() <= cache_bytes && store.page_count() < 60);
+            if step % 10 == 0 {
+                let (root, expected) = (state.root(), contents(&state));
+                drop((state, pager));
+                store.pages.lock().unwrap().retain(|id, _| store.summaries.lock().unwrap().contains_key(id));
+                pager = store.open(cache_bytes);
+                state = pager.saved().clone();
+                assert!(state.root() == root && contents(&state) == expected);
+            }
+        }
+        assert!(if cache_bytes > 400_000 { 5..15 } else { 30..100 }.contains(&page_saves), "{page_saves}");
+    }
+}
+
+#[test]
+fn the_journal_serves_again_after_a_large_block_though_saves_lag() {
+    let store = Arc::new(MemoryStore::default());
+    let (mut pager, mut states) = (store.open(1 << 30), vec![accounts(2000).unsaved_copy().unwrap()]);
+    for (step, keys) in (2..).zip([1, 1000, 1, 1, 1]) {
+        let changes = (0..keys).map(|number| (account(number), Some(vec![step; 80]))).collect();
+        states.push(states.last().unwrap().apply(&changes).unwrap());
+    }
+    let wrote_pages = [0, 1, 3, 5].map(|index| store.save(&mut pager, &states[index]) > 0);
+    assert_eq!((wrote_pages, store.open(0).saved().root()), ([true, false, true, false], states[5].root()));
+}
+
+#[test]
+fn overwriting_gives_the_root_and_proofs_of_building_anew() {
+    let mut model = Model::from_iter(contents(&accounts(300)));
+    let mut state = state_of(model.clone());
+    for step in 2..12u8 {
+        let changes =
+            (0..300).step_by(usize::from(step * step) - 3).map(|n| (account(n), Some(vec![step; 80]))).collect();
+        state = state.apply(&changes).unwrap();
+        change(&mut model, &changes);
+        assert_eq!(state.root(), state_of(model.clone()).root());
+        for (key, value) in &model {
+            assert_eq!(state.prove(key).unwrap().verify(state.root(), key), Ok(Some(&value[..])));
+        }
+    }
 }
 
 #[test]

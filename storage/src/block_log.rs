@@ -2,16 +2,19 @@
 //!
 //! The last proof marks the end of the accepted chain. Up to there each height has exactly one block, so accepting a
 //! saved block only adds a proof and removes its rivals: no body is written twice.
+//!
+//! A write is made durable in the journal, and only then shown to readers, by a commit that needs no sync.
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
-use parity_scale_codec::Decode;
+use parity_scale_codec::{Decode, Encode};
 use runoff_consensus::{ChainLog, FinalityProof};
 use runoff_primitives::{Block, Body, Hash, Header, Height};
 
 use crate::file::{File, Reading, Unopened, Writing};
+use crate::journal::Journal;
 use crate::rows::{Fault, Table};
 use crate::{Anchor, SavedHeight, StorageError};
 
@@ -36,11 +39,13 @@ fn block_key(height: Height, hash: Hash) -> Vec<u8> {
 }
 
 /// One change to the block log.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Encode, Decode)]
 pub enum LogWrite {
     /// Keep a valid block, unless it is there already or is no higher than the accepted chain.
+    #[codec(index = 0)]
     Save(Block),
     /// Add saved blocks to the accepted chain, and drop their rivals.
+    #[codec(index = 1)]
     Accept {
         /// The blocks, oldest first, starting from the child of the last accepted block.
         blocks: Vec<Hash>,
@@ -52,6 +57,7 @@ pub enum LogWrite {
 /// The writer of the block log.
 pub struct BlockLog {
     reader: LogReader,
+    journal: Journal,
     /// The last accepted block.
     tip: (Height, Hash),
     /// How many blocks to keep, and the state that a restart would execute blocks from.
@@ -62,11 +68,21 @@ impl BlockLog {
     pub(crate) fn open(file: Unopened, genesis: &Header) -> Result<Self, StorageError> {
         let block = Block { header: genesis.clone(), body: Body::default() };
         let file = file.open(&[HEADERS, BODIES, HEIGHTS, PROOFS], |writing| save(writing, &block))?;
+        let mut tip = (genesis.number, genesis.hash());
+        let journal = Journal::recover(file.clone(), |writing, entries: Vec<Vec<LogWrite>>| {
+            if let Some(proof) = writing.rows(PROOFS)?.last_up_to::<FinalityProof>(&height_key(Height(u64::MAX)))? {
+                tip = (proof.header.number, proof.header.hash());
+            }
+            entries.iter().flatten().try_for_each(|write| match write {
+                // Closing the file, or compacting it, makes the entries' changes durable without a checkpoint.
+                LogWrite::Accept { proof, .. } if proof.header.number <= tip.0 => Ok(()),
+                write => apply(writing, &mut tip, write),
+            })
+        })?;
         let first = file.read(|reading| reading.rows(HEADERS)?.first_from::<Header>(&height_key(Height(1))))?;
         let oldest = first.map(|header| header.number.0).filter(|height| *height > 1).unwrap_or(0);
         let reader = LogReader { file, oldest: Arc::new(oldest.into()) };
-        let header = reader.last_proof()?.map_or(block.header, |proof| proof.header);
-        Ok(Self { reader, tip: (header.number, header.hash()), pruning: None })
+        Ok(Self { reader, journal, tip, pruning: None })
     }
 
     /// Drops all but the last `blocks` blocks, now and as more come. Genesis stays, and so do the block of the saved
@@ -74,7 +90,7 @@ impl BlockLog {
     pub fn keep_only(&mut self, blocks: u64, state: SavedHeight) -> Result<(), StorageError> {
         self.pruning = Some((blocks.max(1), state));
         while let Some(oldest) = self.next_oldest(self.height(), 1024) {
-            self.reader.file.write(|writing| self.reader.prune_below(writing, oldest))?;
+            self.journal.checkpoint(|writing| self.reader.prune_below(writing, oldest))?;
         }
         Ok(())
     }
@@ -90,7 +106,7 @@ impl BlockLog {
     pub(crate) fn restart_from(&mut self, anchor: &Anchor) -> Result<(), StorageError> {
         let header = &anchor.proof.header;
         self.reader.oldest.store(if header.number > Height(1) { header.number.0 } else { 0 }, SeqCst);
-        self.reader.file.write(|writing| {
+        self.journal.checkpoint(|writing| {
             remove_below(writing, Height(u64::MAX))?;
             save(writing, &anchor.block())?;
             writing.rows(PROOFS)?.put(&height_key(header.number), &anchor.proof)
@@ -120,17 +136,31 @@ impl BlockLog {
     /// Makes `writes`, in order, durable as one.
     pub fn write(&mut self, writes: &[LogWrite]) -> Result<(), StorageError> {
         let mut tip = self.tip;
-        self.reader.file.write(|writing| {
-            writes.iter().try_for_each(|write| match write {
-                LogWrite::Save(block) if block.header.number <= tip.0 => Ok(()),
-                LogWrite::Save(block) => save(writing, block),
-                LogWrite::Accept { blocks, proof } => accept(writing, &mut tip, blocks, proof),
-            })?;
-            let oldest = self.next_oldest(tip.0, tip.0.since(self.height()) + PRUNED_PER_WRITE);
+        let accepted = writes.iter().map(|write| match write {
+            LogWrite::Save(_) => 0,
+            LogWrite::Accept { blocks, .. } => blocks.len() as u64,
+        });
+        let accepted = accepted.sum();
+        let oldest = self.next_oldest(tip.0.plus(accepted), accepted + PRUNED_PER_WRITE);
+        let mut work = |writing: &Writing| {
+            writes.iter().try_for_each(|write| apply(writing, &mut tip, write))?;
             oldest.map_or(Ok(()), |oldest| self.reader.prune_below(writing, oldest))
-        })?;
+        };
+        match self.journal.prepare(&writes) {
+            // The work comes first, so that a write which it refuses is never replayed.
+            Some(append) => self.reader.file.write_unsynced(|writing| work(writing).and_then(|()| append.write())),
+            None => self.journal.checkpoint(work),
+        }?;
         self.tip = tip;
         Ok(())
+    }
+}
+
+fn apply(writing: &Writing, tip: &mut (Height, Hash), write: &LogWrite) -> Result<(), Fault> {
+    match write {
+        LogWrite::Save(block) if block.header.number <= tip.0 => Ok(()),
+        LogWrite::Save(block) => save(writing, block),
+        LogWrite::Accept { blocks, proof } => accept(writing, tip, blocks, proof),
     }
 }
 

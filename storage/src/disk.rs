@@ -9,6 +9,8 @@ use redb::backends::FileBackend;
 use runoff_primitives::Hash;
 
 use crate::file::{Place, Unopened};
+use crate::fuse::Fused;
+use crate::pages::PAGE_BYTES;
 use crate::{Backend, FileKind, StorageError};
 
 /// The bytes of a node's four files, held for this process alone.
@@ -16,6 +18,7 @@ pub struct Disk {
     directory: PathBuf,
     backends: [Backend; 4],
     lock: Option<Arc<File>>,
+    max_journal_bytes: u32,
 }
 
 impl Disk {
@@ -34,24 +37,31 @@ impl Disk {
         let backends = [signing?, blocks?, state?, index?];
         // A new file's name is durable only once its directory is.
         sync_directory(directory).map_err(failed(directory))?;
-        Ok(Self { directory: directory.into(), backends, lock: Some(Arc::new(lock)) })
+        Ok(Self { directory: directory.into(), backends, lock: Some(Arc::new(lock)), max_journal_bytes: u32::MAX })
     }
 
     /// Keeps each file in a backend of the caller's, such as one that loses or fails writes.
     pub fn from_backends(backend: impl FnMut(FileKind) -> Backend) -> Self {
-        Self { directory: PathBuf::new(), backends: FileKind::ALL.map(backend), lock: None }
+        Self {
+            directory: PathBuf::new(),
+            backends: FileKind::ALL.map(backend),
+            lock: None,
+            max_journal_bytes: u32::MAX,
+        }
+    }
+
+    /// Gives new files journals of at most so many 4 kB pages. The files are then smaller, and writes cost more.
+    pub fn with_journal_pages(self, pages: u16) -> Self {
+        Self { max_journal_bytes: u32::from(pages) * PAGE_BYTES as u32, ..self }
     }
 
     /// Deletes the blocks, the state and all that was made from them, and returns the files' names. The signing record
     /// stays: it is all that keeps a validator from signing twice.
     pub fn purge(self) -> Result<Vec<String>, StorageError> {
-        let entries = fs::read_dir(&self.directory).and_then(Iterator::collect::<Result<Vec<_>, _>>);
-        let names = entries.map_err(failed(&self.directory))?.into_iter().map(|entry| entry.file_name());
-        let derived = names.filter_map(|name| name.into_string().ok());
-        let derived = derived.filter(|name| name.starts_with("index") || name == crate::SnapshotFile::NAME);
+        let download = Some(crate::SnapshotFile::NAME).filter(|name| self.directory.join(name).exists());
         // In this order, what is left after a crash holds nothing that the block log lacks.
-        let doomed =
-            Vec::from_iter(derived.chain([FileKind::State, FileKind::Blocks].map(|kind| kind.file_name().into())));
+        let files = [FileKind::Index, FileKind::State, FileKind::Blocks].map(FileKind::file_name);
+        let doomed = Vec::from_iter(download.into_iter().chain(files).map(String::from));
         for path in doomed.iter().map(|name| self.directory.join(name)) {
             fs::remove_file(&path).and_then(|()| sync_directory(&self.directory)).map_err(failed(&path))?;
         }
@@ -59,8 +69,9 @@ impl Disk {
     }
 
     pub(crate) fn check(&self, kind: FileKind, genesis: Hash) -> Result<Unopened, StorageError> {
-        let place = Place { kind, path: self.directory.join(kind.file_name()) };
-        Unopened::check(place, self.backends[kind as usize].clone(), genesis, self.lock.clone())
+        let bytes = Arc::new(Fused::new(self.backends[kind as usize].clone()));
+        let place = Place { kind, path: self.directory.join(kind.file_name()), bytes };
+        Unopened::check(place, genesis, kind.journal_bytes().min(self.max_journal_bytes), self.lock.clone())
     }
 }
 

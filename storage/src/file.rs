@@ -4,12 +4,16 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::{Arc, Once, PoisonError, RwLock};
 
-use redb::{Database, ReadOnlyTable, ReadTransaction, ReadableDatabase, WriteTransaction};
+use redb::{Database, Durability, ReadOnlyTable, ReadTransaction, ReadableDatabase, WriteTransaction};
 use runoff_primitives::Hash;
 
-use crate::label::{self, AfterLabel};
+use crate::StorageError;
+use crate::fuse::Fused;
+use crate::label::{self, LABEL_BYTES};
+use crate::pages::CheckedPages;
 use crate::rows::{Bytes, Fault, Rows, Table};
-use crate::{Backend, StorageError};
+
+pub(crate) const PANICKED: &str = "redb cannot follow its pages";
 
 /// The node's files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,6 +56,15 @@ impl FileKind {
         }
     }
 
+    /// Room for a few seconds of writes. Only the files that votes wait for have a journal.
+    pub(crate) const fn journal_bytes(self) -> u32 {
+        match self {
+            Self::Signing => 512 << 10,
+            Self::Blocks => 4 << 20,
+            Self::State | Self::Index => 0,
+        }
+    }
+
     pub(crate) const fn way_back(self) -> &'static str {
         match self {
             Self::Signing => {
@@ -71,11 +84,12 @@ impl FileKind {
     }
 }
 
-/// Which file, for errors.
+/// A file's bytes, and its name for errors.
 #[derive(Clone)]
 pub(crate) struct Place {
     pub(crate) kind: FileKind,
     pub(crate) path: PathBuf,
+    pub(crate) bytes: Arc<Fused>,
 }
 
 impl Place {
@@ -83,10 +97,14 @@ impl Place {
         StorageError::Damaged { path: self.path.clone(), kind: self.kind, detail: detail.into() }
     }
 
-    /// redb trusts the pages that it reads and may panic on a damaged one, so a panic counts as damage.
+    /// redb may panic on a damaged page that passes its checksum, so a panic counts as damage.
     fn attempt<T>(&self, work: impl FnOnce() -> Result<T, Fault>) -> Result<T, StorageError> {
-        let outcome = catch_unwind(AssertUnwindSafe(work)).map_err(|_| self.damaged("redb cannot follow its pages"))?;
-        outcome.map_err(|fault| match fault {
+        let outcome = catch_unwind(AssertUnwindSafe(work)).map_err(|_| self.damaged(PANICKED))?;
+        let first_cause = |fault| match (fault, self.bytes.first_failure()) {
+            (Fault::Redb(_), Some(failure)) => Fault::Redb(redb::Error::Io(failure)),
+            (fault, _) => fault,
+        };
+        outcome.map_err(|fault| match first_cause(fault) {
             Fault::Damaged(detail) | Fault::Redb(redb::Error::Corrupted(detail)) => self.damaged(detail),
             Fault::Redb(redb::Error::Io(error)) if is_sign_of_damage(&error) => self.damaged(error.to_string()),
             Fault::Redb(error) => StorageError::Io { path: self.path.clone(), cause: error.to_string() },
@@ -101,6 +119,7 @@ fn is_sign_of_damage(error: &std::io::Error) -> bool {
 
 pub(crate) struct File {
     pub(crate) place: Place,
+    pub(crate) journal_bytes: u32,
     /// `None` once closed.
     open: RwLock<Option<Open>>,
 }
@@ -114,21 +133,23 @@ struct Open {
 /// A file whose label has been checked, and that nothing has written to yet.
 pub(crate) struct Unopened {
     place: Place,
-    backend: Backend,
     genesis: Hash,
+    journal_bytes: u32,
     lock: Option<Arc<std::fs::File>>,
     pub(crate) is_ready: bool,
 }
 
 impl Unopened {
+    /// A file that is new will get a journal of `new_journal_bytes`.
     pub(crate) fn check(
         place: Place,
-        backend: Backend,
         genesis: Hash,
+        new_journal_bytes: u32,
         lock: Option<Arc<std::fs::File>>,
     ) -> Result<Self, StorageError> {
-        let is_ready = label::is_ready(&*backend, &place.path, place.kind, genesis)?;
-        Ok(Self { place, backend, genesis, lock, is_ready })
+        let labelled = label::read(&place, genesis)?;
+        let (journal_bytes, is_ready) = (labelled.unwrap_or(new_journal_bytes), labelled.is_some());
+        Ok(Self { place, genesis, journal_bytes, lock, is_ready })
     }
 
     /// Opens the file. A new one, or one whose making was cut short, first gets `tables`, filled by `set_up`.
@@ -137,32 +158,34 @@ impl Unopened {
         tables: &[Table],
         set_up: impl FnOnce(&Writing) -> Result<(), Fault>,
     ) -> Result<Arc<File>, StorageError> {
-        let Self { place, backend, genesis, lock, is_ready } = self;
+        let Self { place, genesis, journal_bytes, lock, is_ready } = self;
         let database = place.attempt(|| {
             if !is_ready {
-                label::start(&*backend, place.kind, genesis)?;
+                label::start(&place, genesis, journal_bytes)?;
             }
             let (path, logged) = (place.path.clone(), Once::new());
             let mut builder = Database::builder();
             builder.set_cache_size(place.kind.cache_bytes());
             if place.kind == FileKind::Signing {
-                // It is small, and a row lost from it could mean signing twice, so all of it is checked every time.
+                // It is small, so this costs less than recording its free space in each commit would.
                 builder.set_check_integrity_on_open(true);
             } else {
                 builder.set_repair_callback(move |_| {
                     logged.call_once(|| tracing::info!("Repairing {}, which reads all of it", path.display()));
                 });
             }
-            Ok(builder.create_with_backend(AfterLabel(backend.clone()))?)
+            let pages = CheckedPages::new(place.bytes.clone(), LABEL_BYTES + u64::from(journal_bytes));
+            Ok(builder.create_with_backend(pages)?)
         })?;
-        let file = Arc::new(File { place, open: Some(Open { database, _lock: lock }).into() });
+        let file = Arc::new(File { place, journal_bytes, open: Some(Open { database, _lock: lock }).into() });
         if !is_ready {
             file.write(|writing| {
                 tables.iter().try_for_each(|table| writing.rows(*table).map(drop))?;
                 set_up(writing)
             })?;
-            file.place.attempt(|| Ok(label::mark_ready(&*backend)?))?;
         }
+        // At every start: if its sync failed, the mark can be in the system's cache and yet never reach the disk.
+        file.place.attempt(|| Ok(label::mark_ready(&file.place, genesis, journal_bytes)?))?;
         Ok(file)
     }
 }
@@ -178,6 +201,11 @@ impl File {
     fn using<T>(&self, work: impl FnOnce(&Database) -> Result<T, Fault>) -> Result<T, StorageError> {
         let open = self.open.read().unwrap_or_else(PoisonError::into_inner);
         self.place.attempt(|| work(&open.as_ref().ok_or(redb::Error::DatabaseClosed)?.database))
+    }
+
+    /// Does `work` unless the file is closed or has failed, and keeps it open meanwhile.
+    pub(crate) fn while_sound<T>(&self, work: impl FnOnce() -> Result<T, Fault>) -> Result<T, StorageError> {
+        self.using(|_| self.place.bytes.first_failure().map_or_else(work, |failure| Err(failure.into())))
     }
 
     pub(crate) fn close(&self) -> Result<(), StorageError> {
@@ -203,7 +231,7 @@ impl File {
         self.using(|database| work(&Reading(database.begin_read()?)))
     }
 
-    /// All of `work` is durable when this returns, or none of it happened.
+    /// All of `work` is durable when this succeeds. After a failure, a restart finds all of it or none.
     pub(crate) fn write(&self, work: impl FnOnce(&Writing) -> Result<(), Fault>) -> Result<(), StorageError> {
         self.using(|database| {
             let mut transaction = database.begin_write()?;
@@ -211,6 +239,16 @@ impl File {
             transaction.set_two_phase_commit(true);
             transaction.set_quick_repair(self.place.kind != FileKind::Signing);
             let writing = Writing(transaction);
+            work(&writing)?;
+            Ok(writing.0.commit()?)
+        })
+    }
+
+    /// Shows `work` to readers without a sync. It is durable from the next [`Self::write`] on.
+    pub(crate) fn write_unsynced(&self, work: impl FnOnce(&Writing) -> Result<(), Fault>) -> Result<(), StorageError> {
+        self.using(|database| {
+            let mut writing = Writing(database.begin_write()?);
+            writing.0.set_durability(Durability::None)?;
             work(&writing)?;
             Ok(writing.0.commit()?)
         })

@@ -1,32 +1,31 @@
 //! Transactions by hash and by account, with their events. It is written behind the block log, and ahead of the state.
 
+mod postings;
+
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use parity_scale_codec::{Decode, Encode};
-use runoff_primitives::{AccountId, Extrinsic, Hash, Height};
+use runoff_primitives::{AccountId, Extrinsic, Hash, Height, sha256};
 
 use crate::StorageError;
-use crate::file::{File, Unopened, Writing};
+use crate::file::{File, Reading, Unopened, Writing};
 use crate::rows::{Fault, Table};
+use postings::{POSTINGS, Posting, RUNS, Runs};
 
 /// One row, under the empty key: the first and the last height that are indexed.
 const SPAN: Table = Table::new("span");
-/// Place → [`IndexEntry`].
+/// The place of the last entry in the row → entries of one block.
 const ENTRIES: Table = Table::new("entries");
-/// Transaction hash → place.
-const HASHES: Table = Table::new("hashes");
-/// Account and inverted place → a run of the account's places, rising from that one. So the newest run comes first.
-const ACCOUNTS: Table = Table::new("accounts");
 /// Runtime version → its metadata, so that old entries can be read by a binary that has dropped that version.
 const METADATA: Table = Table::new("metadata");
 
-/// One row for many places saves a scattered write for each, and this keeps the row within a page.
-const MAX_RUN: usize = 256;
+/// The most that a row of several entries takes: with its key, it fits in 32 kB.
+const MAX_ROW_BYTES: usize = if cfg!(test) { 300 } else { 32_000 };
 
-/// A write prunes at most this many entries more than it adds, so that turning pruning on stalls nothing.
-const EXTRA_PRUNED: usize = 20_000;
+/// A write prunes at most this many blocks more than it adds, so that turning pruning on stalls nothing.
+const EXTRA_PRUNED: u64 = 256;
 
 /// Where in the chain a transaction is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
@@ -42,6 +41,8 @@ impl Place {
     /// The index under which a block's own events are kept: those before and after its transactions.
     pub const BLOCK_ITSELF: u32 = u32::MAX;
 
+    const END: Self = Self { height: Height(u64::MAX), index: u32::MAX };
+
     /// The first place of the block at `height`.
     pub const fn start_of(height: Height) -> Self {
         Self { height, index: 0 }
@@ -50,10 +51,16 @@ impl Place {
     fn key(self) -> Vec<u8> {
         [&self.height.0.to_be_bytes()[..], &self.index.to_be_bytes()].concat()
     }
+}
 
-    fn key_under(self, account: &AccountId) -> Vec<u8> {
-        account.0.into_iter().chain(self.key().into_iter().map(|byte| !byte)).collect()
-    }
+/// Keys that are equal by chance cost only a read, as each place that is found is checked against its entry.
+fn hash_key(hash: &Hash) -> u64 {
+    u64::from_be_bytes(*hash.0.first_chunk().expect("a hash has 32 bytes"))
+}
+
+/// Hashed, as anyone can name an account that starts like another.
+fn account_key(account: &AccountId) -> u64 {
+    hash_key(&sha256(&[&account.0]))
 }
 
 /// A transaction with its events. It is whole in itself, so reading one never means reading its block.
@@ -72,6 +79,19 @@ pub struct IndexEntry {
     pub accounts: Vec<AccountId>,
 }
 
+impl IndexEntry {
+    /// No less than it takes in a row.
+    fn stored_bytes(&self) -> usize {
+        let extrinsic_bytes = self.extrinsic.as_ref().map_or(0, |extrinsic| extrinsic.encoded().len());
+        28 + extrinsic_bytes + self.events.len() + size_of_val(&self.accounts[..])
+    }
+
+    fn postings(&self) -> impl Iterator<Item = Posting> {
+        let hash = self.extrinsic.as_ref().map(|extrinsic| hash_key(&extrinsic.hash()));
+        self.accounts.iter().map(account_key).chain(hash).map(|key| Posting::new(key, self.place))
+    }
+}
+
 /// The index on disk. Clones share the file.
 #[derive(Clone)]
 pub struct IndexFile {
@@ -80,8 +100,11 @@ pub struct IndexFile {
 
 impl IndexFile {
     pub(crate) fn open(file: Unopened) -> Result<Self, StorageError> {
-        let set_up = |writing: &Writing| writing.rows(SPAN)?.put(&[], &(Height(0), Height(0)));
-        Ok(Self { file: file.open(&[SPAN, ENTRIES, HASHES, ACCOUNTS, METADATA], set_up)? })
+        let set_up = |writing: &Writing| {
+            writing.rows(RUNS)?.put(&[], &Runs::default())?;
+            writing.rows(SPAN)?.put(&[], &(Height(0), Height(0)))
+        };
+        Ok(Self { file: file.open(&[SPAN, ENTRIES, RUNS, POSTINGS, METADATA], set_up)? })
     }
 
     /// The heights that are indexed. Rows below them may linger until they are pruned.
@@ -89,28 +112,19 @@ impl IndexFile {
         self.file.read(|reading| reading.rows(SPAN)?.require(&[])).map(|(first, last)| first..=last)
     }
 
-    /// Atomically adds `entries`, which come in order after all others, and prunes those below the new `span`.
+    /// Atomically adds `entries`, which are whole blocks in order after all others, and prunes below the new `span`.
     pub fn append(
         &self,
         span: RangeInclusive<Height>,
         entries: &[&IndexEntry],
         metadata: &BTreeMap<u32, &[u8]>,
     ) -> Result<(), StorageError> {
-        let mut by_account: BTreeMap<&AccountId, Vec<Place>> = BTreeMap::new();
-        let mut by_hash = BTreeMap::new();
-        for entry in entries {
-            by_hash.extend(entry.extrinsic.as_ref().map(|extrinsic| (extrinsic.hash(), entry.place)));
-            entry.accounts.iter().for_each(|account| by_account.entry(account).or_default().push(entry.place));
-        }
         self.file.write(|writing| {
-            prune(writing, *span.start(), entries.len() + EXTRA_PRUNED)?;
-            let (mut rows, mut hashes) = (writing.rows(ENTRIES)?, writing.rows(HASHES)?);
-            entries.iter().try_for_each(|entry| rows.put(&entry.place.key(), entry))?;
-            by_hash.iter().try_for_each(|(hash, place)| hashes.put(&hash.0, place))?;
-            let (mut accounts, mut versions) = (writing.rows(ACCOUNTS)?, writing.rows(METADATA)?);
-            for (account, places) in &by_account {
-                places.chunks(MAX_RUN).try_for_each(|run| accounts.put(&run[0].key_under(account), &run))?;
-            }
+            let (_, last): (Height, Height) = writing.rows(SPAN)?.require(&[])?;
+            prune(writing, *span.start(), span.end().since(last).saturating_add(EXTRA_PRUNED))?;
+            put_entries(writing, entries)?;
+            postings::add(writing, &span, entries.iter().flat_map(|entry| entry.postings()).collect())?;
+            let mut versions = writing.rows(METADATA)?;
             for (version, metadata) in metadata {
                 if !versions.contains(&version.to_be_bytes())? {
                     versions.put(&version.to_be_bytes(), metadata)?;
@@ -120,32 +134,43 @@ impl IndexFile {
         })
     }
 
-    /// Where the transaction with this hash is.
+    /// Where the transaction with this hash last ran.
     pub fn place_of(&self, hash: &Hash) -> Result<Option<Place>, StorageError> {
-        self.file.read(|reading| reading.rows(HASHES)?.get(&hash.0))
+        let is_it = |entry: &IndexEntry| entry.extrinsic.as_ref().is_some_and(|extrinsic| extrinsic.hash() == *hash);
+        Ok(self.search(hash_key(hash), Place::END, 1, is_it)?.pop())
     }
 
     /// The first `limit` entries of one block, from `first` on.
     pub fn entries(&self, first: Place, limit: usize) -> Result<Vec<IndexEntry>, StorageError> {
-        self.file.read(|reading| {
-            let (rows, start) = (reading.rows(ENTRIES)?, first.key());
-            let entries = rows.range_from::<IndexEntry>(&start)?.map(|row| row.map(|(_, entry)| entry));
-            let in_block =
-                |entry: &Result<IndexEntry, _>| entry.as_ref().map_or(true, |entry| entry.place.height == first.height);
-            entries.take(limit).take_while(in_block).collect()
-        })
+        self.file.read(|reading| entries_from(reading, first, limit))
     }
 
     /// The last `limit` places of `account` that come before `before`, newest first.
     pub fn history(&self, account: &AccountId, before: Place, limit: usize) -> Result<Vec<Place>, StorageError> {
+        self.search(account_key(account), before, limit, |entry| entry.accounts.contains(account))
+    }
+
+    fn search(
+        &self,
+        key: u64,
+        mut before: Place,
+        limit: usize,
+        is_wanted: impl Fn(&IndexEntry) -> bool,
+    ) -> Result<Vec<Place>, StorageError> {
         self.file.read(|reading| {
-            let mut places = Vec::new();
-            for row in reading.rows(ACCOUNTS)?.range_from::<Vec<Place>>(&before.key_under(account))? {
-                let (key, run) = row?;
-                if !key.starts_with(&account.0) || places.len() == limit {
+            let ((floor, _), mut places): ((Height, Height), _) = (reading.rows(SPAN)?.require(&[])?, Vec::new());
+            while places.len() < limit {
+                let asked = limit - places.len();
+                let found = postings::find(reading, key, floor, before, asked)?;
+                for place in &found {
+                    let entry = entries_from(reading, *place, 1)?.pop().filter(|entry| entry.place == *place);
+                    let entry = entry.ok_or_else(|| Fault::Damaged(format!("it lacks the entry at {place:?}")))?;
+                    places.extend(is_wanted(&entry).then_some(*place));
+                    before = *place;
+                }
+                if found.len() < asked {
                     break;
                 }
-                places.extend(run.into_iter().rev().filter(|place| *place < before).take(limit - places.len()));
             }
             Ok(places)
         })
@@ -157,29 +182,45 @@ impl IndexFile {
     }
 }
 
-/// Removes up to `limit` of the entries below `floor`, with all that points to them.
-fn prune(writing: &Writing, floor: Height, limit: usize) -> Result<(), Fault> {
-    let (mut rows, mut hashes, mut accounts) = (writing.rows(ENTRIES)?, writing.rows(HASHES)?, writing.rows(ACCOUNTS)?);
-    for _ in 0..limit {
-        let Some(entry) = rows.first_from::<IndexEntry>(&[])?.filter(|entry| entry.place.height < floor) else { break };
-        rows.remove(&entry.place.key())?;
-        // The same unsigned transaction may have run again since.
-        if let Some(hash) = entry.extrinsic.map(|extrinsic| extrinsic.hash())
-            && hashes.get(&hash.0)? == Some(entry.place)
-        {
-            hashes.remove(&hash.0)?;
+fn entries_from(reading: &Reading, first: Place, limit: usize) -> Result<Vec<IndexEntry>, Fault> {
+    let mut entries = Vec::new();
+    for row in reading.rows(ENTRIES)?.range_from::<Vec<IndexEntry>>(&first.key())? {
+        let (key, row) = row?;
+        if !key.starts_with(&first.height.0.to_be_bytes()) {
+            break;
         }
-        for account in &entry.accounts {
-            let key = entry.place.key_under(account);
-            let Some(mut run) = accounts.get::<Vec<Place>>(&key)? else { continue };
-            accounts.remove(&key)?;
-            run.retain(|place| place.height >= floor);
-            if let Some(first) = run.first() {
-                accounts.put(&first.key_under(account), &run)?;
-            }
+        entries.extend(row.into_iter().filter(|entry| entry.place >= first).take(limit - entries.len()));
+        if entries.len() == limit {
+            break;
         }
     }
+    Ok(entries)
+}
+
+fn put_entries(writing: &Writing, mut entries: &[&IndexEntry]) -> Result<(), Fault> {
+    let mut rows = writing.rows(ENTRIES)?;
+    while let [first, others @ ..] = entries {
+        let mut bytes = first.stored_bytes();
+        let fitting = others.iter().take_while(|entry| {
+            bytes += entry.stored_bytes();
+            entry.place.height == first.place.height && bytes <= MAX_ROW_BYTES
+        });
+        let (row, rest) = entries.split_at(1 + fitting.count());
+        rows.put(&row[row.len() - 1].place.key(), &row)?;
+        entries = rest;
+    }
     Ok(())
+}
+
+/// Removes the entries below `floor`, but of no more than `blocks` heights.
+fn prune(writing: &Writing, floor: Height, blocks: u64) -> Result<(), Fault> {
+    let mut rows = writing.rows(ENTRIES)?;
+    let first_row = rows.first_from::<Vec<IndexEntry>>(&[])?.unwrap_or_default();
+    let Some(oldest) = first_row.first().map(|entry| entry.place).filter(|place| place.height < floor) else {
+        return Ok(());
+    };
+    let height = floor.minus(1).min(Height(oldest.height.0.saturating_add(blocks)));
+    rows.remove_range(&oldest.key(), &Place { height, ..Place::END }.key())
 }
 
 #[cfg(test)]
@@ -208,6 +249,11 @@ mod tests {
         }
     }
 
+    fn open_in(directory: &std::path::Path) -> IndexFile {
+        let genesis = Header::genesis(State::empty().root(), Hash::default());
+        Storage::open(Disk::directory(directory).unwrap(), &genesis, &State::empty(), 0).unwrap().index
+    }
+
     fn paged(index: &IndexFile, account: &AccountId) -> Vec<Place> {
         let mut places = Vec::new();
         loop {
@@ -220,13 +266,39 @@ mod tests {
     }
 
     #[test]
+    fn a_key_that_is_equal_by_chance_finds_nothing() {
+        let directory = tempfile::tempdir().unwrap();
+        let (index, entries) = (open_in(directory.path()), [entry(0), entry(1), entry(2)]);
+        index.append(Height(0)..=Height(1), &entries.each_ref(), &BTreeMap::new()).unwrap();
+        let mut hash = entries[1].extrinsic.as_ref().unwrap().hash();
+        assert_eq!(index.place_of(&hash), Ok(Some(entries[1].place)));
+        hash.0[31] ^= 1;
+        assert_eq!(index.place_of(&hash), Ok(None));
+        let found = index.search(account_key(&ACCOUNTS[0]), END, 1, |entry| entry.accounts.contains(&ACCOUNTS[2]));
+        assert_eq!(found, Ok(vec![entries[0].place]));
+    }
+
+    #[test]
+    fn two_equal_keys_in_one_entry_hide_nothing_and_list_it_once() {
+        // With each count of others, as it matters where a row ends.
+        for others in 0..6 {
+            let directory = tempfile::tempdir().unwrap();
+            let mut accounts = Vec::from_iter((0..=others).map(|byte| AccountId([byte; 32])));
+            accounts.sort_by_key(account_key);
+            // Naming an account twice stands in for two accounts with one key.
+            accounts.extend(accounts.last().copied());
+            let (index, entry) = (open_in(directory.path()), IndexEntry { extrinsic: None, accounts, ..entry(0) });
+            index.append(Height(0)..=Height(1), &[&entry], &BTreeMap::new()).unwrap();
+            entry.accounts.iter().for_each(|account| assert_eq!(paged(&index, account), [entry.place]));
+        }
+    }
+
+    #[test]
     fn the_index_matches_a_plain_list_as_it_grows_and_is_pruned() {
         let directory = tempfile::tempdir().unwrap();
-        let genesis = Header::genesis(State::empty().root(), Hash::default());
         let all = Vec::from_iter((0..900).map(entry));
         for (added, floor) in [(0..600, 0), (600..620, 14), (620..900, 40), (900..900, 91)] {
-            let index =
-                Storage::open(Disk::directory(directory.path()).unwrap(), &genesis, &State::empty(), 0).unwrap().index;
+            let index = open_in(directory.path());
             let span = Height(floor)..=all[added.end - 1].place.height;
             index.append(span.clone(), &Vec::from_iter(&all[added]), &BTreeMap::from([(1, &[7][..])])).unwrap();
             assert_eq!((index.span().unwrap(), index.metadata(1).unwrap()), (span.clone(), vec![7]));

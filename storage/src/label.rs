@@ -1,111 +1,95 @@
 //! The label at the start of each file, which says what the file is before redb reads or repairs any of it.
 
-use std::io;
-use std::path::Path;
-
 use parity_scale_codec::{Decode, Encode};
 use redb::{BackendError, StorageBackend};
 use runoff_primitives::Hash;
 
+use crate::file::Place;
+use crate::pages::PAGE_BYTES;
 use crate::{FileKind, StorageError};
 
-/// A whole page, so that redb's pages stay aligned.
-const LABEL_BYTES: u64 = 4096;
+/// A whole page, so that what follows stays aligned. All that it holds is in its first sector, and so cannot tear.
+pub(crate) const LABEL_BYTES: u64 = PAGE_BYTES as u64;
 const MAGIC: [u8; 8] = *b"RUNOFFDB";
-/// Written once the database is set up. It has a sector of its own, so writing it cannot tear the label.
-const READY: [u8; 8] = *b"COMPLETE";
-const READY_OFFSET: u64 = 512;
 
 /// Every format version starts with these fields and their checksum.
 #[derive(Encode, Decode)]
-struct Label {
+struct Identity {
     magic: [u8; 8],
     kind: u8,
     version: u32,
     genesis: Hash,
 }
 
-impl Label {
-    fn checksum(&self) -> u32 {
-        self.using_encoded(crc32fast::hash)
-    }
+/// What follows the identity, with a checksum of its own.
+#[derive(Encode, Decode)]
+struct Layout {
+    journal_bytes: u32,
+    /// Whether the database was set up to the end.
+    is_ready: bool,
 }
 
-/// Whether the file holds a database that was set up to the end. It writes nothing.
-pub(crate) fn is_ready(
-    backend: &dyn StorageBackend,
-    path: &Path,
-    kind: FileKind,
-    genesis: Hash,
-) -> Result<bool, StorageError> {
-    let path = path.to_owned();
+fn with_checksum(fields: impl Encode) -> Vec<u8> {
+    (&fields, fields.using_encoded(crc32fast::hash)).encode()
+}
+
+fn take_checked<T: Encode + Decode>(bytes: &mut &[u8]) -> Option<T> {
+    let (fields, checksum) = <(T, u32)>::decode(bytes).ok()?;
+    (fields.using_encoded(crc32fast::hash) == checksum).then_some(fields)
+}
+
+/// The size of the file's journal, if the file holds a database that was set up to the end. It writes nothing.
+pub(crate) fn read(place: &Place, genesis: Hash) -> Result<Option<u32>, StorageError> {
+    let (path, kind) = (place.path.clone(), place.kind);
     let io_error = |error: BackendError| StorageError::Io { path: path.clone(), cause: error.to_string() };
-    let damaged = |detail: &str| StorageError::Damaged { path: path.clone(), kind, detail: detail.into() };
-    let length = backend.len().map_err(io_error)?;
-    let mut page = [0; LABEL_BYTES as usize];
-    backend.read(0, &mut page[..length.min(LABEL_BYTES) as usize]).map_err(io_error)?;
-    let ready = page[READY_OFFSET as usize..][..READY.len()] != [0; READY.len()];
-    let (label, checksum) = <(Label, u32)>::decode(&mut &page[..]).expect("any page decodes as these numbers");
-
-    if label.magic != MAGIC || label.checksum() != checksum {
-        let torn_while_made = !ready && [0, LABEL_BYTES].contains(&length);
-        return if torn_while_made { Ok(false) } else { Err(damaged("it does not start with a Runoff label")) };
+    let length = place.bytes.len().map_err(io_error)?;
+    let mut page = [0; PAGE_BYTES];
+    place.bytes.read(0, &mut page[..length.min(LABEL_BYTES) as usize]).map_err(io_error)?;
+    if [0, LABEL_BYTES].contains(&length) && page == [0; PAGE_BYTES] {
+        return Ok(None);
     }
-    if label.version != kind.version() {
-        return Err(StorageError::UnknownVersion { path, found: label.version, supported: kind.version() });
+    let rest = &mut &page[..];
+    let identity = take_checked::<Identity>(rest).filter(|identity| identity.magic == MAGIC);
+    let identity = identity.ok_or_else(|| place.damaged("it does not start with a Runoff label"))?;
+    if identity.version != kind.version() {
+        return Err(StorageError::UnknownVersion { path, found: identity.version, supported: kind.version() });
     }
-    if label.kind != kind as u8 {
-        return Err(damaged("it is labelled as another of the node's files"));
+    if identity.kind != kind as u8 {
+        return Err(place.damaged("it is labelled as another of the node's files"));
     }
-    if label.genesis != genesis {
-        return Err(StorageError::OtherChain { path, found: label.genesis, expected: genesis });
+    if identity.genesis != genesis {
+        return Err(StorageError::OtherChain { path, found: identity.genesis, expected: genesis });
     }
-    if ready && length <= LABEL_BYTES {
-        return Err(damaged("it was cut short"));
+    let layout = take_checked::<Layout>(rest).ok_or_else(|| place.damaged("its label fails its checksum"))?;
+    if !(layout.journal_bytes as usize).is_multiple_of(PAGE_BYTES) {
+        return Err(place.damaged("its label gives it a journal that ends within a page"));
     }
-    Ok(ready)
+    if layout.is_ready && length <= LABEL_BYTES + u64::from(layout.journal_bytes) {
+        return Err(place.damaged("it was cut short"));
+    }
+    Ok(layout.is_ready.then_some(layout.journal_bytes))
 }
 
-/// Empties the file and labels it.
-pub(crate) fn start(backend: &dyn StorageBackend, kind: FileKind, genesis: Hash) -> Result<(), BackendError> {
-    let label = Label { magic: MAGIC, kind: kind as u8, version: kind.version(), genesis };
-    backend.set_len(LABEL_BYTES)?;
-    backend.sync_data()?;
-    backend.write(0, &(&label, label.checksum()).encode())?;
-    backend.sync_data()
+fn label(kind: FileKind, genesis: Hash, layout: Layout) -> Vec<u8> {
+    let identity = Identity { magic: MAGIC, kind: kind as u8, version: kind.version(), genesis };
+    [with_checksum(identity), with_checksum(layout)].concat()
 }
 
-pub(crate) fn mark_ready(backend: &dyn StorageBackend) -> Result<(), BackendError> {
-    backend.write(READY_OFFSET, &READY)?;
-    backend.sync_data()
+/// Empties the file, and gives it a label and a blank journal.
+pub(crate) fn start(place: &Place, genesis: Hash, journal_bytes: u32) -> Result<(), BackendError> {
+    let file = &place.bytes;
+    file.set_len(LABEL_BYTES)?;
+    file.sync_data()?;
+    file.write(0, &label(place.kind, genesis, Layout { journal_bytes, is_ready: false }))?;
+    file.sync_data()?;
+    if journal_bytes > 0 {
+        file.set_len(LABEL_BYTES + u64::from(journal_bytes))?;
+        file.write(LABEL_BYTES, &crate::journal::blank(journal_bytes))?;
+    }
+    Ok(())
 }
 
-/// The part of a file that redb sees. It takes no locks, as the data directory has one.
-#[derive(Debug)]
-pub(crate) struct AfterLabel(pub(crate) crate::Backend);
-
-fn shifted(offset: u64) -> io::Result<u64> {
-    offset.checked_add(LABEL_BYTES).ok_or_else(|| io::ErrorKind::InvalidInput.into())
-}
-
-impl StorageBackend for AfterLabel {
-    fn len(&self) -> Result<u64, BackendError> {
-        Ok(self.0.len()?.saturating_sub(LABEL_BYTES))
-    }
-
-    fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
-        self.0.read(shifted(offset)?, out)
-    }
-
-    fn set_len(&self, length: u64) -> Result<(), BackendError> {
-        self.0.set_len(shifted(length)?)
-    }
-
-    fn sync_data(&self) -> Result<(), BackendError> {
-        self.0.sync_data()
-    }
-
-    fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
-        self.0.write(shifted(offset)?, data)
-    }
+pub(crate) fn mark_ready(place: &Place, genesis: Hash, journal_bytes: u32) -> Result<(), BackendError> {
+    place.bytes.write(0, &label(place.kind, genesis, Layout { journal_bytes, is_ready: true }))?;
+    place.bytes.sync_data()
 }

@@ -1,13 +1,15 @@
 //! What a node keeps on disk: four redb files, with separate writers, so a vote never waits for a large write.
 //!
+//! This is an internal part of the node. Chain builders should not depend on it: any release may change its API.
+//!
 //! # Guarantees
 //!
 //! - A write is atomic, and durable when it returns.
-//! - A damaged row is an error that names the file and the way back, never a wrong value.
+//! - Damage is an error that names the file and the way back, never a wrong value.
 //! - The files of another chain or format version are refused before a byte of them changes.
 //! - The [`StateFile`] never runs ahead of the [`BlockLog`]. After a crash, execute the accepted blocks above it again.
 //!
-//! It assumes that the disk keeps what it has synced. `docs/storage.md` describes the formats.
+//! It assumes that the disk keeps what it has synced, and tears no sector. `docs/storage.md` describes the formats.
 //!
 //! ```
 //! use runoff_consensus::RecordWrite;
@@ -29,8 +31,11 @@ mod block_log;
 mod disk;
 mod error;
 mod file;
+mod fuse;
 mod index;
+mod journal;
 mod label;
+mod pages;
 mod rows;
 mod signing;
 mod snapshot;

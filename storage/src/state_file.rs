@@ -1,4 +1,4 @@
-//! The state at one accepted block, as pages. It may lag the block log, from which it can always be rebuilt.
+//! The state at one accepted block, as pages and a journal. It may lag the block log, from which it can always be rebuilt.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
@@ -16,10 +16,15 @@ use crate::{Anchor, Archive, StorageError};
 const POSITION: Table = Table::new("position");
 /// Page id → the page.
 const PAGES: Table = Table::new("pages");
-/// Page id → its summary, for the pages of the saved state.
+/// Page id → its summary, for the pages that the journal starts from.
 const SUMMARIES: Table = Table::new("summaries");
-/// Page id → nothing, for pages that only earlier states in memory still read.
+/// Page id → nothing, for pages that a start deletes: those of earlier states in memory, or of an unfinished save.
 const RETIRED: Table = Table::new("retired");
+/// A rising number → a record of the changes that lead from the pages to the saved state.
+const JOURNAL: Table = Table::new("journal");
+
+/// Pages are synced in parts of this size, as other files' syncs may have to wait for one that is under way.
+const PAGE_BYTES_PER_SYNC: usize = if cfg!(test) { 8 << 10 } else { 8 << 20 };
 
 /// One row under the empty key, from a fast sync until the next save: the [`Anchor`].
 const ANCHOR: Table = Table::new("anchor");
@@ -53,6 +58,7 @@ impl Position {
 pub struct StateFile {
     pub(crate) file: Arc<File>,
     pager: Pager,
+    journal_records: u64,
     position: Position,
     saved_height: SavedHeight,
     archive: Option<Archive>,
@@ -65,27 +71,33 @@ impl StateFile {
         genesis_state: &State,
         cache_bytes: usize,
     ) -> Result<Self, StorageError> {
-        let file = file.open(&[POSITION, PAGES, SUMMARIES, RETIRED, ANCHOR, ARCHIVE, PIECES], |_| Ok(()))?;
+        let file = file.open(&[POSITION, PAGES, SUMMARIES, RETIRED, JOURNAL, ANCHOR, ARCHIVE, PIECES], |_| Ok(()))?;
         // The states that kept these pages ended with the last process.
         file.write(|writing| {
             let (mut retired, mut pages) = (writing.rows(RETIRED)?, writing.rows(PAGES)?);
             let keys = retired.range_from::<()>(&[])?.collect::<Result<Vec<_>, _>>()?;
             keys.iter().try_for_each(|(key, ())| pages.remove(key).and_then(|()| retired.remove(key)))
         })?;
-        let (position, summaries) = file.read(|reading| {
+        let (position, summaries, journal) = file.read(|reading| {
             let summaries = reading.rows(SUMMARIES)?.values_from(&[])?;
-            Ok((reading.rows(POSITION)?.get::<Position>(&[])?, summaries))
+            Ok((reading.rows(POSITION)?.get::<Position>(&[])?, summaries, reading.rows(JOURNAL)?.values_from(&[])?))
         })?;
-        let pager = Pager::open(file.clone(), summaries, cache_bytes)?;
+        let mut pager = Pager::open(file.clone(), summaries, cache_bytes)?;
+        pager.replay(&journal)?;
+        let journal_records = journal.len() as u64;
+        drop(journal);
         if pager.saved().root() != position.map_or(State::empty().root(), |position| position.state_root) {
-            return Err(file.place.damaged("its pages do not add up to the state root that it records"));
+            return Err(file.place.damaged("its pages and journal do not add up to the state root that it records"));
         }
         let archived_from = file.read(|reading| reading.rows(ARCHIVE)?.get(&[]))?;
         let archive = archived_from.map(|oldest| Archive { file: file.clone(), oldest });
         let (is_new, position) = (position.is_none(), position.unwrap_or(Position::of(genesis)));
         let saved_height = SavedHeight(Arc::new(position.height.0.into()));
-        let mut this = Self { file, pager, position, saved_height, archive };
+        let mut this = Self { file, pager, journal_records, position, saved_height, archive };
         if is_new {
+            if genesis_state.root() != genesis.state_root {
+                return Err(this.file.place.damaged("it holds no state"));
+            }
             this.save(genesis, &genesis_state.unsaved_copy()?)?;
         }
         Ok(this)
@@ -160,32 +172,82 @@ impl StateFile {
     ) -> Result<(), StorageError> {
         assert_eq!(header.state_root, state.root(), "a state is saved under its own block");
         let position = Position::of(header);
+        let mut journal_records = self.journal_records;
         self.pager.save(state, |writes| {
-            self.file.write(|writing| {
-                let (mut pages, mut summaries) = (writing.rows(PAGES)?, writing.rows(SUMMARIES)?);
-                let mut retired = writing.rows(RETIRED)?;
-                for write in writes {
-                    match write.map_err(Fault::State)? {
-                        PageWrite::Add(id, summary, bytes) => {
-                            pages.put(&key(id), &bytes)?;
-                            summaries.put(&key(id), &(id, summary))?;
-                        }
-                        PageWrite::Retire(id) => {
-                            summaries.remove(&key(id))?;
-                            retired.put(&key(id), &())?;
-                        }
-                        PageWrite::Delete(id) => {
-                            pages.remove(&key(id))?;
-                            retired.remove(&key(id))?;
-                        }
-                    }
+            let mut save = Save::default();
+            for write in writes {
+                save.take(write?);
+                if save.page_bytes >= PAGE_BYTES_PER_SYNC {
+                    self.file.write(|writing| save.write_pages_ahead(writing))?;
                 }
+            }
+            self.file.write(|writing| {
+                save.finish(writing, &mut journal_records)?;
                 also(writing)?;
                 writing.rows(POSITION)?.put(&[], &position)
             })
         })?;
+        self.journal_records = journal_records;
         self.position = position;
         self.saved_height.0.store(position.height.0, SeqCst);
+        Ok(())
+    }
+}
+
+/// A save on its way to the file. Only its last transaction changes what a start would find.
+#[derive(Default)]
+struct Save {
+    pages: Vec<(PageId, Vec<u8>)>,
+    page_bytes: usize,
+    /// For the last transaction. A page that is added has given its bytes to `pages`.
+    writes: Vec<PageWrite>,
+}
+
+impl Save {
+    fn take(&mut self, mut write: PageWrite) {
+        if let PageWrite::Add(id, _, bytes) = &mut write {
+            self.page_bytes += bytes.len();
+            self.pages.push((*id, std::mem::take(bytes)));
+        }
+        self.writes.push(write);
+    }
+
+    fn write_pages_ahead(&mut self, writing: &Writing) -> Result<(), Fault> {
+        let (mut pages, mut retired) = (writing.rows(PAGES)?, writing.rows(RETIRED)?);
+        self.page_bytes = 0;
+        self.pages
+            .drain(..)
+            .try_for_each(|(id, bytes)| pages.put(&key(id), &bytes).and_then(|()| retired.put(&key(id), &())))
+    }
+
+    fn finish(self, writing: &Writing, journal_records: &mut u64) -> Result<(), Fault> {
+        let (mut pages, mut summaries) = (writing.rows(PAGES)?, writing.rows(SUMMARIES)?);
+        let (mut retired, mut journal) = (writing.rows(RETIRED)?, writing.rows(JOURNAL)?);
+        self.pages.iter().try_for_each(|(id, bytes)| pages.put(&key(*id), bytes))?;
+        for write in self.writes {
+            match write {
+                PageWrite::Add(id, summary, _) => {
+                    summaries.put(&key(id), &(id, summary))?;
+                    retired.remove(&key(id))?;
+                }
+                PageWrite::Retire(id) => {
+                    summaries.remove(&key(id))?;
+                    retired.put(&key(id), &())?;
+                }
+                PageWrite::Delete(id) => {
+                    pages.remove(&key(id))?;
+                    retired.remove(&key(id))?;
+                }
+                PageWrite::Journal(record) => {
+                    journal.put(&journal_records.to_be_bytes(), &record)?;
+                    *journal_records += 1;
+                }
+                PageWrite::ClearJournal => {
+                    (0..std::mem::take(journal_records))
+                        .try_for_each(|number| journal.remove(&number.to_be_bytes()))?;
+                }
+            }
+        }
         Ok(())
     }
 }

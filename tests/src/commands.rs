@@ -127,3 +127,13 @@ fn bench_counts_the_transfers_that_it_sent() {
     let [tps, p50, p99, bound, memory] = figures.map(|figure| report.pointer(figure).unwrap().as_f64().unwrap());
     assert!(0.0 < tps && tps <= 20.0 && 0.0 < p50 && p50 <= p99 && bound > 0.0 && memory > 0.0, "{report}");
 }
+
+#[test]
+fn bench_delays_every_link_and_times_a_restart() {
+    let load = ["--seconds", "2", "--rate", "20", "--accounts", "10"];
+    let report = runoff(["bench", "--delay-ms", "150", "--slot-ms", "600", "--restart"]).args(load).json();
+    assert_eq!(report["succeeded"], 40);
+    let figure = |pointer| report.pointer(pointer).unwrap().as_f64().unwrap();
+    // Finality takes three trips, and a new link at least as many.
+    assert!(figure("/proposal_to_final_ms/p50") >= 450.0 && figure("/restart_to_vote_s") >= 0.4, "{report}");
+}

@@ -1,7 +1,7 @@
 //! Honest validators hold a dishonest one to the pallets' rules.
 
 #[path = "../../node/src/standard.rs"]
-mod standard;
+pub(crate) mod standard;
 
 use std::slice;
 use std::sync::Arc;

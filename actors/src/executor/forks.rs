@@ -1,8 +1,9 @@
 //! The last committed block and the checked blocks above it, each with its state in memory.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use runoff_primitives::{Block, Body, Hash, Header};
+use runoff_primitives::{Block, Body, Hash, Header, Slot};
 use runoff_runtime::Executed;
 
 use crate::{AcceptedBlock, Head};
@@ -40,6 +41,19 @@ impl Forks {
         let line =
             std::iter::successors(self.checked.get(hash), |child| self.checked.get(&child.block.header.parent_hash));
         line.map(|checked| checked.block.body.clone()).collect()
+    }
+
+    /// The highest descendant of `ancestor` from a slot before `slot`, and among those the earliest; or else `ancestor`.
+    pub(super) fn deepest_before(&self, ancestor: Hash, slot: Slot) -> Hash {
+        let mut parents_first = Vec::from_iter(self.checked.values().filter_map(|checked| {
+            let (header, own_slot) = (&checked.block.header, checked.block.header.claim()?.slot);
+            (own_slot < slot).then_some((header.number, Reverse(own_slot), header.parent_hash, checked.hash))
+        }));
+        parents_first.sort();
+        let mut family = BTreeSet::from([ancestor]);
+        let descendants =
+            parents_first.iter().filter(|(.., parent, hash)| family.contains(parent) && family.insert(*hash));
+        descendants.last().map_or(ancestor, |(.., hash)| *hash)
     }
 
     pub(super) fn remember_built(&mut self, header: Header, executed: Executed) {
@@ -82,7 +96,7 @@ impl Forks {
 
 #[cfg(test)]
 mod tests {
-    use runoff_primitives::Extrinsic;
+    use runoff_primitives::{Digest, Extrinsic, SlotClaim};
     use runoff_state::State;
 
     use super::*;
@@ -98,8 +112,10 @@ mod tests {
     fn add(forks: &mut Forks, parent_hash: Hash, tag: u8) -> Hash {
         let (parent, body) =
             (forks.get(&parent_hash).unwrap().header, Body::from(vec![Extrinsic::from_content(&[tag; 3])]));
-        let header =
-            Header { parent_hash, number: parent.number.next(), extrinsics_root: body.root(), ..(*parent).clone() };
+        let claim = SlotClaim { slot: Slot(tag.into()), time_ms: 0, author: Default::default() };
+        let digest = Digest { logs: vec![claim.into()] };
+        let (number, extrinsics_root) = (parent.number.next(), body.root());
+        let header = Header { parent_hash, number, extrinsics_root, digest, ..(*parent).clone() };
         let hash = header.hash();
         forks.insert(hash, Block { header, body }, executed());
         hash
@@ -118,6 +134,21 @@ mod tests {
         let kept = [genesis, winner, loser, child, orphan, grandchild].map(|hash| forks.get(&hash).is_some());
         assert_eq!(kept, [false, true, false, true, false, true]);
         assert_eq!(forks.bodies_up_to(&grandchild).len(), 2);
+    }
+
+    #[test]
+    fn a_leader_builds_on_the_deepest_descendant_from_an_earlier_slot() {
+        let mut forks = forks();
+        let genesis = forks.committed().hash;
+        let [chosen, rival] = [1, 2].map(|slot| add(&mut forks, genesis, slot));
+        let [child, late_child] = [3, 4].map(|slot| add(&mut forks, chosen, slot));
+        let grandchild = add(&mut forks, late_child, 7);
+        let rivals_child = add(&mut forks, rival, 3);
+        add(&mut forks, rivals_child, 4);
+        assert_eq!(
+            [3, 4, 7, 8].map(|slot| forks.deepest_before(chosen, Slot(slot))),
+            [chosen, child, child, grandchild]
+        );
     }
 
     #[test]

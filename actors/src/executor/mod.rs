@@ -2,19 +2,21 @@
 //!
 //! A block that the runtime refuses is invalid. A state that cannot be read says nothing of the block: the node ends.
 
+mod building;
 mod forks;
 mod halting;
 mod replay;
 mod saves;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use actix::{Actor, ActorContext, ActorFutureExt, Addr, AsyncContext, Context, Handler, WrapFuture};
 use futures::FutureExt;
 use futures::future::{BoxFuture, Shared};
 use runoff_consensus::Envelope;
-use runoff_primitives::{Block, DigestItem, Hash, Height, SlotClaim};
-use runoff_runtime::{BlockError, Built, Chain, Executed, Fault, Refusal, Runtimes};
+use runoff_primitives::{Block, Hash, Height, SlotClaim};
+use runoff_runtime::{BlockError, Chain, Executed, Fault, Runtimes};
 
 pub(crate) use halting::end_after;
 pub(crate) use replay::{Replayed, execute_accepted, replay};
@@ -27,9 +29,6 @@ use forks::Forks;
 use halting::Halting;
 pub(crate) use saves::SaveSchedule;
 
-/// A full block is offered this many more transactions, in case a smaller one fits.
-const TRIES_WHEN_FULL: usize = 16;
-
 pub(crate) struct Executor {
     forks: Forks,
     client: Client,
@@ -39,6 +38,9 @@ pub(crate) struct Executor {
     /// Resolves when the last save is over.
     last_save: Shared<BoxFuture<'static, ()>>,
     halting: Halting,
+    slot: Duration,
+    /// Whether this node left its last slot to the next leader.
+    gave_way: bool,
     alarm: Alarm,
 }
 
@@ -53,50 +55,27 @@ impl Executor {
         state_writer: Addr<StateWriter>,
         saves: SaveSchedule,
         halt_at: Option<Height>,
+        slot: Duration,
         alarm: Alarm,
     ) -> Self {
         let (forks, last_save) = (Forks::new(client.head()), async {}.boxed().shared());
-        Self { forks, client, router, state_writer, saves, last_save, halting: Halting::new(halt_at), alarm }
+        Self {
+            forks,
+            client,
+            router,
+            state_writer,
+            saves,
+            last_save,
+            halting: Halting::new(halt_at),
+            slot,
+            gave_way: false,
+            alarm,
+        }
     }
 
     fn fail(&self, fault: Fault, context: &mut Context<Self>) {
         self.alarm.raise(fault);
         context.stop();
-    }
-
-    fn build(&mut self, BuildBlock { parent, claim, allow_empty }: BuildBlock) -> Result<Option<Block>, BlockError> {
-        let Some(parent) = self.forks.get(&parent).filter(|parent| self.end_after(parent).is_none()) else {
-            return Ok(None);
-        };
-        // Until the next block has migrated it, the state does not fit the metadata that clients are given.
-        let allow_empty = allow_empty || parent.header.digest.logs.contains(&DigestItem::RuntimeEnvironmentUpdated);
-        let (chain, pool) = (self.client.chain(), self.client.pool());
-        let candidates = pool.candidates(self.forks.bodies_up_to(&parent.hash), chain.max_block_bytes() as usize);
-        if candidates.is_empty() && !allow_empty {
-            return Ok(None);
-        }
-
-        let mut builder = self.client.runtimes().at(&parent.state)?.build_block(parent.at(chain), claim)?;
-        let (mut refused, mut times_full) = (Vec::new(), 0);
-        for candidate in &candidates {
-            match builder.push(candidate)? {
-                Ok(()) => {}
-                Err(Refusal::BlockFull) if times_full == TRIES_WHEN_FULL => break,
-                Err(Refusal::BlockFull) => times_full += 1,
-                Err(refusal) => refused.push((candidate.hash(), refusal)),
-            }
-        }
-        let Built { block, executed, left_out } = builder.finish()?;
-        let lasting = refused.into_iter().chain(left_out).filter(|(_, refusal)| !refusal.is_temporary());
-        let doubtful = Vec::from_iter(lasting.map(|(hash, _)| hash));
-        if !doubtful.is_empty() {
-            pool.recheck(doubtful);
-        }
-        if block.body.is_empty() && !allow_empty {
-            return Ok(None);
-        }
-        self.forks.remember_built(block.header.clone(), executed);
-        Ok(Some(block))
     }
 
     fn check(&mut self, hash: Hash, block: Block) -> Result<Result<(), String>, Fault> {

@@ -31,7 +31,7 @@ impl Node {
     }
 
     /// As [`Self::start`], with `disk` in place of the data directory.
-    pub fn start_on(disk: Disk, config: NodeConfig) -> Result<Self, NodeError> {
+    pub(crate) fn start_on(disk: Disk, config: NodeConfig) -> Result<Self, NodeError> {
         let (alarm, (report, started), (stop, stopped)) = (Alarm::default(), mpsc::channel(), oneshot::channel());
         let thread_alarm = alarm.clone();
         let run = move || tree::run(disk, config, &thread_alarm, move |client| drop(report.send(client)), stopped);

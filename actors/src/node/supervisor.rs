@@ -103,6 +103,15 @@ impl Handler<Noticed> for Supervisor {
                      Stop the other copy, then restart this one"
                 );
             }
+            Notice::SlotsUsed { for_ms } => tracing::warn!(
+                "This validator sealed blocks while its clock was ahead, so it only votes for the next {} s",
+                for_ms / 1000
+            ),
+            Notice::ChainAheadOfClock { by_ms } => tracing::warn!(
+                "The chain's time is {} s ahead of this machine's clock. If the clock is right, blocks come more \
+                 slowly until it has caught up; if not, check NTP",
+                by_ms / 1000
+            ),
             Notice::Halt(halt) => self.alarm.raise(halt),
         }
     }

@@ -1,7 +1,7 @@
 //! Which actor runs on which thread, and how they are joined up.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use actix::dev::channel::{AddressReceiver, channel};
 use actix::{Actor, Addr, Arbiter, ArbiterHandle, Context, System};
@@ -177,8 +177,9 @@ impl Tree {
         end_after(&client.head(), client.runtimes(), history.halt_at).map_or(Ok(()), Err)?;
         let (own_id, mut first_envelopes) = (client.network().address().peer, Outbox::default());
         let machines = Machines::recover(&chain, own_id, signer, recovered(&storage)?, &mut first_envelopes)?;
+        let slot = Duration::from_millis(chain.params().slot_ms);
         let (router, inbox) =
-            self.spawn_core(machines, first_envelopes, storage, (saves, history.halt_at), &client, alarm)?;
+            self.spawn_core(machines, first_envelopes, storage, (saves, history.halt_at, slot), &client, alarm)?;
         router.route(reserved);
         for peer in peers {
             router.route(Envelope::connected(peer));
@@ -194,7 +195,7 @@ impl Tree {
         machines: Machines,
         mut first_envelopes: Outbox,
         storage: Storage,
-        (saves, halt_at): (SaveSchedule, Option<Height>),
+        (saves, halt_at, slot): (SaveSchedule, Option<Height>, Duration),
         client: &Client,
         alarm: &Alarm,
     ) -> Result<(Arc<Router>, AddressReceiver<Supervisor>), NodeError> {
@@ -217,13 +218,10 @@ impl Tree {
             vitals: client.vitals().clone(),
             network: client.network().clone(),
         });
+        client.vitals().judge_of_votes.get_or_init(|| router.compliance_validator.clone());
         first_envelopes.drain().for_each(|envelope| router.route(envelope));
 
-        let peer_reader = PeerReader {
-            log: storage.blocks.reader().clone(),
-            network: client.network().clone(),
-            alarm: alarm.clone(),
-        };
+        let peer_reader = PeerReader::new(storage.blocks.reader().clone(), client.network().clone(), alarm.clone());
         self.spawn_alone("PeerReader", reader.1, peer_reader)?;
         self.spawn_alone(
             "SigningWriter",
@@ -239,7 +237,7 @@ impl Tree {
         self.spawn_alone(
             "Executor",
             executor.1,
-            Executor::new(client.clone(), router.clone(), state.0, saves, halt_at, alarm.clone()),
+            Executor::new(client.clone(), router.clone(), state.0, saves, halt_at, slot, alarm.clone()),
         )?;
 
         let mut protocol =

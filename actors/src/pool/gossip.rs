@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 use parity_scale_codec::{Decode, DecodeAll, Encode};
-use runoff_primitives::{Extrinsic, PeerId};
+use runoff_primitives::{Body, PeerId};
 
 use super::queue::{Entry, Queue, Ticket};
 
@@ -24,11 +24,11 @@ pub(super) const RESEND_AFTER_MS: u64 = 300;
 #[derive(Encode, Decode)]
 enum Message {
     #[codec(index = 1)]
-    Batch(Vec<Extrinsic>),
+    Batch(Body),
 }
 
 /// The transactions in a peer's message.
-pub(super) fn read_batch(mut bytes: &[u8]) -> Result<Vec<Extrinsic>, parity_scale_codec::Error> {
+pub(crate) fn read_batch(mut bytes: &[u8]) -> Result<Body, parity_scale_codec::Error> {
     Message::decode_all(&mut bytes).map(|Message::Batch(extrinsics)| extrinsics)
 }
 
@@ -43,7 +43,7 @@ fn batch<'a>(entries: impl Iterator<Item = (Ticket, &'a Entry)>) -> Option<(Byte
             break;
         }
     }
-    after.map(|after| (Message::Batch(extrinsics).encode().into(), after))
+    after.map(|after| (Message::Batch(extrinsics.into()).encode().into(), after))
 }
 
 struct Progress {
@@ -89,10 +89,10 @@ impl Gossip {
         }
     }
 
-    /// Sends every peer one batch of the transactions that linger. Repeated calls go round them all.
-    pub(super) fn resend(&mut self, queue: &Queue, now_ms: u64, mut send: impl FnMut(PeerId, Bytes) -> bool) {
+    /// Sends every peer one batch of the ready transactions that had come by `arrived_by_ms`. Repeated calls go round them all.
+    pub(super) fn resend(&mut self, queue: &Queue, arrived_by_ms: u64, mut send: impl FnMut(PeerId, Bytes) -> bool) {
         let lingering_from = |first| {
-            let old = queue.since(first).take_while(|(_, entry)| now_ms - entry.arrived_ms >= RESEND_AFTER_MS);
+            let old = queue.since(first).take_while(|(_, entry)| entry.arrived_ms <= arrived_by_ms);
             batch(old.filter(|(_, entry)| entry.is_ready()))
         };
         if let Some((bytes, after)) = lingering_from(self.resend_from).or_else(|| lingering_from(0)) {
@@ -106,6 +106,8 @@ impl Gossip {
 
 #[cfg(test)]
 mod tests {
+    use runoff_primitives::Extrinsic;
+
     use super::*;
     use crate::pool::fixtures::{sized, tx, validity};
 
@@ -121,7 +123,7 @@ mod tests {
         let mut messages = Vec::new();
         act(&mut |peer, bytes| {
             let fits = messages.len() < room;
-            messages.extend(fits.then(|| (peer, read_batch(&bytes).unwrap())));
+            messages.extend(fits.then(|| (peer, read_batch(&bytes).unwrap().to_vec())));
             fits
         });
         messages
@@ -157,6 +159,7 @@ mod tests {
         let (mut queue, mut gossip) = (Queue::default(), Gossip::new(false));
         gossip.connected(A, &queue);
         let [first, second, future] = [0, 1, 5].map(|nonce| sized(1, nonce, 0, BATCH_BYTES));
+        queue.set_time(RESEND_AFTER_MS);
         [&first, &second, &future].into_iter().for_each(|extrinsic| add(&mut queue, extrinsic.clone(), Some(B)));
         assert_eq!(sent(9, |send| gossip.resend(&queue, RESEND_AFTER_MS - 1, send)), []);
         for due in [&first, &second, &first] {

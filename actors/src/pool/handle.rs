@@ -8,7 +8,7 @@ use runoff_network::Permit;
 use runoff_primitives::{AccountId, Body, Extrinsic, Hash, Height, PeerId};
 use tokio::sync::{Semaphore, oneshot, watch};
 
-use super::actor::{Input, Origin, TransactionPool};
+use super::actor::{Input, Origin, Reply, TransactionPool};
 use super::queue::Queue;
 use super::{PoolError, PoolSize, TransactionStatus};
 use crate::AcceptedBlock;
@@ -55,16 +55,30 @@ impl PoolHandle {
         Self { address, failure, unjudged_bytes: Arc::new(Semaphore::new(MAX_UNJUDGED_BYTES)), max_transaction_bytes }
     }
 
-    /// Offers a client's transaction, to be judged at height `seen` or later. It stays if the [`Watch`] is dropped.
-    pub async fn submit(&self, extrinsic: Extrinsic, seen: Height) -> Result<Watch, PoolError> {
+    /// Offers a client's transaction, to be judged at height `seen` or later.
+    pub async fn submit(&self, extrinsic: Extrinsic, seen: Height) -> Result<(), PoolError> {
+        self.offer(extrinsic, seen, Reply::Taken).await
+    }
+
+    /// As [`Self::submit`], and follows the transaction. It stays if the [`Watch`] is dropped.
+    pub async fn submit_and_watch(&self, extrinsic: Extrinsic, seen: Height) -> Result<Watch, PoolError> {
+        self.offer(extrinsic, seen, Reply::Watch).await
+    }
+
+    async fn offer<T>(
+        &self,
+        extrinsic: Extrinsic,
+        seen: Height,
+        reply: fn(oneshot::Sender<Result<T, PoolError>>) -> Reply,
+    ) -> Result<T, PoolError> {
         let bytes = extrinsic.encoded().len();
         if bytes > self.max_transaction_bytes {
             return Err(PoolError::TooLarge { bytes, limit: self.max_transaction_bytes });
         }
         let cost = u32::try_from(bytes + OVERHEAD_BYTES).unwrap_or(u32::MAX);
         let permit = self.unjudged_bytes.clone().try_acquire_many_owned(cost).map_err(|_| PoolError::Busy)?;
-        let (reply, answer) = oneshot::channel();
-        self.address.do_send(Input::Submit(extrinsic, Origin::Client { seen, reply, _permit: permit }));
+        let (sender, answer) = oneshot::channel();
+        self.address.do_send(Input::Submit(extrinsic, Origin::Client { seen, reply: reply(sender), _permit: permit }));
         answer.await.map_err(|_| PoolError::Stopped)?
     }
 
@@ -104,9 +118,7 @@ impl PoolHandle {
     /// What to try, best first, in a block whose unaccepted ancestors hold `unaccepted`. It blocks the thread.
     pub(crate) fn candidates(&self, unaccepted: Vec<Body>, max_bytes: usize) -> Vec<Extrinsic> {
         let (reply, answer) = std::sync::mpsc::channel();
-        self.address.do_send(Input::Read(Box::new(move |queue| {
-            let _ = reply.send(queue.candidates(&unaccepted, max_bytes));
-        })));
+        self.address.do_send(Input::Candidates { unaccepted, max_bytes, reply });
         answer.recv().unwrap_or_default()
     }
 

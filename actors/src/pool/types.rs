@@ -38,6 +38,8 @@ pub enum PoolError {
     TooLarge { bytes: usize, limit: usize },
     #[error("the pool is full: try again later, or offer a higher tip")]
     Full,
+    #[error("the chain is overloaded, with {waiting} transactions waiting: try again shortly, or offer a higher tip")]
+    Overloaded { waiting: usize },
     #[error("too many transactions are waiting to be checked: try again shortly")]
     Busy,
     #[error("the node is stopping")]

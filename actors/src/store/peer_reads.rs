@@ -11,6 +11,7 @@ use runoff_storage::LogReader;
 
 use crate::error::Alarm;
 use crate::protocol::transmit;
+use crate::turns::{ServesInTurn, Turns};
 
 /// The questions of one peer that may wait: enough for the bodies, headers and proof that a syncing node asks for.
 const PLACES_PER_PEER: usize = 24;
@@ -33,16 +34,26 @@ impl Places {
 }
 
 pub(crate) struct PeerReader {
-    pub(crate) log: LogReader,
-    pub(crate) network: Network,
-    pub(crate) alarm: Alarm,
+    log: LogReader,
+    network: Network,
+    alarm: Alarm,
+    waiting: Turns<AnswerQuery>,
+}
+
+impl PeerReader {
+    /// Every node that syncs is a guest, so they get much of the time.
+    const GUESTS_PERCENT: u32 = 50;
+
+    pub(crate) fn new(log: LogReader, network: Network, alarm: Alarm) -> Self {
+        Self { log, network, alarm, waiting: Turns::new(Self::GUESTS_PERCENT) }
+    }
 }
 
 impl Actor for PeerReader {
     type Context = Context<Self>;
 }
 
-pub(super) struct AnswerQuery {
+pub(crate) struct AnswerQuery {
     pub(super) query: LogQuery,
     pub(super) _place: Arc<()>,
 }
@@ -51,7 +62,23 @@ crate::notifications!(AnswerQuery);
 impl Handler<AnswerQuery> for PeerReader {
     type Result = ();
 
-    fn handle(&mut self, question: AnswerQuery, _: &mut Context<Self>) {
+    fn handle(&mut self, question: AnswerQuery, context: &mut Context<Self>) {
+        self.enqueue(question.query.peer(), question, context);
+    }
+}
+
+impl ServesInTurn for PeerReader {
+    type Item = AnswerQuery;
+
+    fn network(&self) -> &Network {
+        &self.network
+    }
+
+    fn turns(&mut self) -> &mut Turns<AnswerQuery> {
+        &mut self.waiting
+    }
+
+    fn serve(&mut self, _: PeerId, question: AnswerQuery) {
         match question.query.answer(&self.log) {
             Ok(Some(answer)) => transmit(&self.network, answer),
             Ok(None) => {}

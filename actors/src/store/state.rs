@@ -15,6 +15,14 @@ pub(crate) struct StateWriter {
 
 impl Actor for StateWriter {
     type Context = Context<Self>;
+
+    /// A save is a burst of work that would make blocks late, so it gets half the share of other threads. With much
+    /// less, it falls behind on a busy machine until execution must wait for it. Other systems would lower the priority
+    /// of the whole process.
+    #[cfg(target_os = "linux")]
+    fn started(&mut self, _: &mut Context<Self>) {
+        let _ = rustix::process::nice(3);
+    }
 }
 
 /// Save this accepted block's state. The executor sends the next only after the reply.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use actix::Addr;
-use runoff_consensus::Chain;
+use runoff_consensus::{Chain, Lane};
 use runoff_network::{Channel, Event, Events};
 use runoff_primitives::{Height, PeerId};
 use runoff_state::{Assembly, State};
@@ -14,7 +14,7 @@ use runoff_storage::{Anchor, SnapshotFile, SnapshotRecord, StorageError};
 
 use super::fetching::Fetching;
 use super::peers::Peers;
-use super::wire::{Message, Request, Response, Span};
+use super::wire::{Kind, Message, Request, Response, Span};
 use super::{SyncMessage, SyncServer};
 use crate::{Client, NodeError};
 
@@ -119,6 +119,7 @@ impl FastSync {
                     self.ask_around();
                 }
                 Event::Disconnected(peer) => drop(self.peers.connected.remove(&peer)),
+                Event::Message { peer, bytes, .. } if !self.is_wanted(peer, &bytes) => {}
                 Event::Message { peer, channel: Channel::Sync, bytes, permit } => match Message::from_bytes(&bytes) {
                     Ok(Message::Request(_)) => server.do_send(SyncMessage { peer, bytes, _permit: permit }),
                     _ if !self.peers.is_usable(peer) => {}
@@ -135,6 +136,17 @@ impl FastSync {
             None
         };
         Ok(Outcome { snapshot, peers: self.peers.connected })
+    }
+
+    /// A large answer is decoded only if it was asked for, as it can take many times its size in memory.
+    fn is_wanted(&self, peer: PeerId, bytes: &[u8]) -> bool {
+        match (Kind::of(bytes), &self.stage) {
+            (Kind::Offer, Stage::Choosing { awaited, .. }) => {
+                awaited.contains(&peer) && bytes.len() <= self.chain.max_message_bytes(Lane::Blocks)
+            }
+            (Kind::Piece, Stage::Fetching(fetching)) => fetching.load(peer) > 0,
+            (kind, _) => kind == Kind::Other,
+        }
     }
 
     /// Asking again also reaches peers that were a block behind, and keeps the holds of idle ones alive.

@@ -13,6 +13,8 @@ use super::wire::Request;
 
 const PIECES_AT_ONCE_PER_PEER: usize = 4;
 const PIECE_TIMEOUT: Duration = Duration::from_secs(20);
+/// After this, a piece is asked of idle holders as well. Mute ones could otherwise take turns to sit on it.
+const PIECE_PATIENCE: Duration = Duration::from_secs(2);
 /// How long peers may decline to hold the state before a later one is chosen.
 const UNSERVED_TIMEOUT: Duration = Duration::from_secs(4);
 
@@ -44,7 +46,25 @@ impl Fetching {
     }
 
     fn missing(&self) -> u64 {
-        self.wants.iter().chain(self.asked.values().map(|asked| &asked.want)).map(|want| u64::from(want.share)).sum()
+        let wants = self.wants.iter().chain(self.asked.values().map(|asked| &asked.want));
+        BTreeMap::from_iter(wants.map(|want| (&want.path, u64::from(want.share)))).into_values().sum()
+    }
+
+    /// How many pieces `peer` owes.
+    pub(super) fn load(&self, peer: PeerId) -> usize {
+        self.asked.values().filter(|asked| asked.peer == peer).count()
+    }
+
+    fn take_back(&mut self, want: Want) {
+        if self.asked.values().map(|asked| &asked.want).chain(&self.wants).all(|other| other.path != want.path) {
+            self.wants.push(want);
+        }
+    }
+
+    fn request(&mut self, peer: PeerId, want: Want, peers: &Peers, next_id: &mut u64) {
+        *next_id += 1;
+        Request::Piece { id: *next_id, block: self.block, path: want.path.clone() }.send(&peers.network, peer);
+        self.asked.insert(*next_id, Asked { peer, want, since: Instant::now() });
     }
 
     pub(super) fn is_complete(&self) -> bool {
@@ -85,6 +105,7 @@ impl Fetching {
         let Asked { want, .. } = self.asked.remove(&id)?;
         match piece.as_ref().map(|piece| assembly.add(&want, piece)) {
             Some(Ok(below)) => {
+                self.asked.retain(|_, other| other.want.path != want.path);
                 self.wants.extend(below);
                 self.last_hope = Instant::now();
                 return piece;
@@ -92,7 +113,7 @@ impl Fetching {
             Some(Err(why)) => peers.lied(peer, "piece of the state", why),
             None => peers.failed(peer),
         }
-        self.wants.push(want);
+        self.take_back(want);
         None
     }
 
@@ -106,18 +127,20 @@ impl Fetching {
             peers.failed(overdue.peer);
         }
         self.holders.retain(|peer| peers.is_usable(*peer));
-        let abandoned = self.asked.extract_if(.., |_, asked| !peers.is_usable(asked.peer));
-        self.wants.extend(abandoned.map(|(_, asked)| asked.want));
+        for (_, abandoned) in Vec::from_iter(self.asked.extract_if(.., |_, asked| !peers.is_usable(asked.peer))) {
+            self.take_back(abandoned.want);
+        }
 
-        let load =
-            |peer: PeerId, asked: &BTreeMap<u64, Asked>| asked.values().filter(|other| other.peer == peer).count();
-        while let Some(&peer) = self.holders.iter().min_by_key(|peer| load(**peer, &self.asked))
-            && load(peer, &self.asked) < PIECES_AT_ONCE_PER_PEER
+        while let Some(&peer) = self.holders.iter().min_by_key(|peer| self.load(**peer))
+            && self.load(peer) < PIECES_AT_ONCE_PER_PEER
             && let Some(want) = self.wants.pop()
         {
-            *next_id += 1;
-            Request::Piece { id: *next_id, block: self.block, path: want.path.clone() }.send(&peers.network, peer);
-            self.asked.insert(*next_id, Asked { peer, want, since: now });
+            self.request(peer, want, peers, next_id);
+        }
+        let Some(late) = self.asked.values().find(|asked| now - asked.since >= PIECE_PATIENCE) else { return };
+        let late = late.want.clone();
+        for idle in Vec::from_iter(self.holders.iter().copied().filter(|peer| self.load(*peer) == 0)) {
+            self.request(idle, late.clone(), peers, next_id);
         }
     }
 }

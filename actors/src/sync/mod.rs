@@ -5,6 +5,7 @@
 mod download;
 mod estimate;
 mod fetching;
+mod holds;
 mod lag;
 mod peers;
 mod server;

@@ -45,7 +45,7 @@ impl Peers {
     pub(super) fn lied(&mut self, peer: PeerId, about: &str, why: impl Display) {
         tracing::warn!("Fast sync: {peer} sent a bad {about}, so other peers are asked: {why}");
         self.shun(peer, SHUN_FOR_LYING);
-        self.network.disconnect(peer);
+        self.network.ban(peer);
     }
 
     fn shun(&mut self, peer: PeerId, time: Duration) {

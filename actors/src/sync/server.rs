@@ -1,44 +1,34 @@
 //! The SyncServer: it answers the sync channel, on a thread of its own.
 
-use std::collections::BTreeMap;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use actix::{Actor, AsyncContext, Context, Handler};
 use bytes::Bytes;
 use parity_scale_codec::Encode;
 use runoff_consensus::ChainLog;
-use runoff_network::Permit;
+use runoff_network::{Network, Permit};
 use runoff_primitives::{Hash, Height, PeerId};
 use runoff_state::Piece;
 use runoff_storage::{Anchor, StorageError};
 
+use super::holds::Holds;
 use super::lag::{Lag, REVIEW_INTERVAL};
-use super::wire::{Message, Request, Response, Span};
+use super::wire::{Kind, Message, Request, Response, Span};
 use crate::error::Alarm;
+use crate::turns::{ServesInTurn, Turns};
 use crate::{Client, ClientError, Head};
 
-/// How many peers a state is held for at once. Each can cost the disk a copy of the state.
-const MAX_HOLDS: usize = 8;
-/// A hold outlasts its peer's last request by this much, so that a restart can resume.
-const HOLD_IDLE: Duration = Duration::from_secs(600);
-/// When all places are taken, a hold that has been idle for this long gives way.
-const HOLD_IDLE_WHEN_FULL: Duration = Duration::from_secs(20);
-/// However busy it is.
-const HOLD_LIFE: Duration = Duration::from_secs(6 * 3600);
+/// Every node that joins is a guest, and little else is asked here.
+const GUESTS_PERCENT: u32 = 75;
 /// What a message needs besides its piece.
 const FRAMING_BYTES: usize = 64;
-
-/// A state that stays readable while the chain moves on: the state file keeps the pages that any state refers to.
-struct Hold {
-    head: Head,
-    since: Instant,
-    last_used: Instant,
-}
 
 pub(crate) struct SyncServer {
     client: Client,
     alarm: Alarm,
-    holds: BTreeMap<PeerId, Hold>,
+    /// The state file keeps the pages that any state refers to. An offer's block may be pruned, so it is kept too.
+    holds: Holds<(Head, Option<Anchor>)>,
+    waiting: Turns<SyncMessage>,
     /// Peers whose queue was full. Until the next review, no work is spent on them.
     congested: Vec<PeerId>,
     lag: Lag,
@@ -46,60 +36,57 @@ pub(crate) struct SyncServer {
 
 impl SyncServer {
     pub(crate) fn new(client: Client, alarm: Alarm) -> Self {
-        Self { client, alarm, holds: BTreeMap::new(), congested: Vec::new(), lag: Lag::default() }
+        let waiting = Turns::new(GUESTS_PERCENT);
+        Self { client, alarm, holds: Holds::new(), waiting, congested: Vec::new(), lag: Lag::default() }
     }
 
-    fn answer(&mut self, peer: PeerId, request: Request) -> Result<Response, StorageError> {
+    fn answer(&mut self, request: Request) -> Result<Response, StorageError> {
         Ok(match request {
             Request::Span => {
                 Response::Span(Span { oldest: self.client.oldest_block(), newest: self.client.head().header.number })
             }
-            Request::Offer => Response::Offer(self.offer(peer)?.map(Box::new)),
-            Request::Hold(block) => Response::Hold { block, is_held: self.hold(peer, block)?.is_some() },
-            Request::Piece { id, block, path } => Response::Piece { id, piece: self.piece(peer, block, &path)? },
+            Request::Offer => Response::Offer(self.offer()?.map(Box::new)),
+            Request::Hold(block) => Response::Hold { block, is_held: self.hold(block)?.is_some() },
+            Request::Piece { id, block, path } => Response::Piece { id, piece: self.piece(block, &path)? },
         })
     }
 
-    fn offer(&mut self, peer: PeerId) -> Result<Option<Anchor>, StorageError> {
-        let (log, newest) = (self.client.log(), self.client.head().header.number);
+    fn state_at(&self, block: Hash) -> Result<Option<Head>, StorageError> {
+        match self.client.at(&block) {
+            Err(ClientError::Storage(error)) => Err(error),
+            found => Ok(found.ok()),
+        }
+    }
+
+    fn offer(&mut self) -> Result<Option<Anchor>, StorageError> {
+        let (log, newest, now) = (self.client.log(), self.client.head().header.number, Instant::now());
         let Some(proof) = log.last_proof_in(Height(1)..=newest)? else { return Ok(None) };
-        let hash = proof.header.hash();
-        Ok(log.body(hash)?.zip(self.hold(peer, hash)?).map(|(body, _)| Anchor { proof, body }))
+        let latest = proof.header.hash();
+        let Some((body, head)) = log.body(latest)?.zip(self.state_at(latest)?) else { return Ok(None) };
+        let offered = self.holds.add_offer(latest, (head, Some(Anchor { proof, body })), now);
+        Ok(self.holds.get(offered, now).and_then(|(_, anchor)| anchor.clone()))
     }
 
-    fn hold(&mut self, peer: PeerId, block: Hash) -> Result<Option<Head>, StorageError> {
+    fn hold(&mut self, block: Hash) -> Result<Option<Head>, StorageError> {
         let now = Instant::now();
-        if let Some(hold) = self.holds.get_mut(&peer).filter(|hold| hold.head.hash == block) {
-            hold.last_used = now;
-            return Ok(Some(hold.head.clone()));
-        }
-        let shared = self.holds.values().find(|hold| hold.head.hash == block);
-        let (head, since) = match shared
-            .map_or_else(|| Ok((self.client.at(&block)?, now)), |hold| Ok((hold.head.clone(), hold.since)))
+        if self.holds.get(block, now).is_none()
+            && let Some(head) = self.state_at(block)?
         {
-            Ok(found) => found,
-            Err(ClientError::Storage(error)) => return Err(error),
-            Err(_) => return Ok(None),
-        };
-        self.holds.remove(&peer);
-        if self.holds.len() == MAX_HOLDS {
-            self.holds.retain(|_, hold| now - hold.last_used < HOLD_IDLE_WHEN_FULL);
+            self.holds.add_named(block, (head, None), now);
         }
-        if self.holds.len() == MAX_HOLDS {
-            return Ok(None);
-        }
-        self.holds.insert(peer, Hold { head: head.clone(), since, last_used: now });
-        Ok(Some(head))
+        Ok(self.holds.get(block, now).map(|(head, _)| head.clone()))
     }
 
-    fn piece(&mut self, peer: PeerId, block: Hash, path: &[bool]) -> Result<Option<Piece>, StorageError> {
-        let Some(head) = self.hold(peer, block)? else { return Ok(None) };
+    fn piece(&mut self, block: Hash, path: &[bool]) -> Result<Option<Piece>, StorageError> {
+        let Some(head) = self.hold(block)? else { return Ok(None) };
         let limit = self.client.network().limits().sync.max_message_bytes as usize;
         Ok(head.state.piece(path)?.filter(|piece| piece.encoded_size() + FRAMING_BYTES <= limit))
     }
 
-    fn review(&mut self, _: &mut Context<Self>) {
-        self.holds.retain(|_, hold| hold.last_used.elapsed() < HOLD_IDLE && hold.since.elapsed() < HOLD_LIFE);
+    fn review(&mut self, context: &mut Context<Self>) {
+        // `run_interval` would make up for every review that a pause had cost, and ask all peers each time.
+        context.run_later(REVIEW_INTERVAL, Self::review);
+        self.holds.review(Instant::now());
         self.congested.clear();
         self.lag.review(&self.client);
     }
@@ -110,7 +97,6 @@ impl Actor for SyncServer {
 
     fn started(&mut self, context: &mut Context<Self>) {
         self.review(context);
-        context.run_interval(REVIEW_INTERVAL, Self::review);
     }
 }
 
@@ -125,21 +111,38 @@ crate::notifications!(SyncMessage);
 impl Handler<SyncMessage> for SyncServer {
     type Result = ();
 
-    fn handle(&mut self, message: SyncMessage, _: &mut Context<Self>) {
-        let peer = message.peer;
+    fn handle(&mut self, message: SyncMessage, context: &mut Context<Self>) {
+        // Late answers to a fast sync that is over are not worth decoding.
+        if Kind::of(&message.bytes) == Kind::Other {
+            self.enqueue(message.peer, message, context);
+        }
+    }
+}
+
+impl ServesInTurn for SyncServer {
+    type Item = SyncMessage;
+
+    fn network(&self) -> &Network {
+        self.client.network()
+    }
+
+    fn turns(&mut self) -> &mut Turns<SyncMessage> {
+        &mut self.waiting
+    }
+
+    fn serve(&mut self, peer: PeerId, message: SyncMessage) {
         match Message::from_bytes(&message.bytes) {
             Ok(Message::Request(_)) if self.congested.contains(&peer) => {}
-            Ok(Message::Request(request)) => match self.answer(peer, request).map(Message::Response) {
+            Ok(Message::Request(request)) => match self.answer(request).map(Message::Response) {
                 Ok(response) if response.send(self.client.network(), peer) => {}
                 Ok(_) => self.congested.push(peer),
                 Err(error) => self.alarm.raise(error),
             },
             Ok(Message::Response(Response::Span(span))) => self.lag.note(peer, span),
-            // Late answers to a fast sync that is over.
             Ok(Message::Response(_)) => {}
             Err(why) => {
-                tracing::debug!("Rejected a sync message from {peer} and dropped the link: {why}");
-                self.client.network().disconnect(peer);
+                tracing::debug!("Rejected a sync message from {peer} and banned it: {why}");
+                self.client.network().ban(peer);
             }
         }
     }

@@ -22,13 +22,13 @@ pub(crate) enum Request {
     /// Which blocks do you have?
     #[codec(index = 0)]
     Span,
-    /// Hold your latest state for me, and say which it is.
+    /// Hold a recent state, and say which it is.
     #[codec(index = 1)]
     Offer,
-    /// Hold the state of this block for me, in place of any other.
+    /// Hold the state of this block.
     #[codec(index = 2)]
     Hold(Hash),
-    /// Send a piece of the state that you hold for me.
+    /// Send a piece of that state.
     #[codec(index = 3)]
     Piece { id: u64, block: Hash, path: Vec<bool> },
 }
@@ -43,6 +43,25 @@ pub(crate) enum Response {
     Hold { block: Hash, is_held: bool },
     #[codec(index = 3)]
     Piece { id: u64, piece: Option<Piece> },
+}
+
+/// Tells the answers that are costly to decode from the rest, by their first bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Offer,
+    Piece,
+    Other,
+}
+
+impl Kind {
+    /// The numbers are the indices of [`Message`] and [`Response`].
+    pub(crate) fn of(bytes: &[u8]) -> Self {
+        match bytes {
+            [VERSION, 1, 1, ..] => Self::Offer,
+            [VERSION, 1, 3, ..] => Self::Piece,
+            _ => Self::Other,
+        }
+    }
 }
 
 /// The accepted blocks that a node says it has.

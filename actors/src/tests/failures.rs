@@ -1,81 +1,22 @@
 //! Nodes whose disks, keys or binaries let them down.
 
-use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
-use redb::backends::InMemoryBackend;
-use redb::{BackendError, StorageBackend};
+use runoff_consensus::Halt;
 use runoff_consensus::crypto::{CoinShare, Signature, Signer};
+use runoff_fragile_disk::FragileDisk;
 use runoff_primitives::ValidatorIndex;
 use runoff_runtime::Fault;
-use runoff_storage::{Disk, FileKind};
 
+use super::witness::start_on;
 use super::*;
-
-#[derive(Debug, Default)]
-struct UnreliableFile {
-    bytes: InMemoryBackend,
-    full: AtomicBool,
-    sync_time: Duration,
-}
-
-impl StorageBackend for UnreliableFile {
-    fn len(&self) -> Result<u64, BackendError> {
-        self.bytes.len()
-    }
-
-    fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
-        self.bytes.read(offset, out)
-    }
-
-    fn set_len(&self, length: u64) -> Result<(), BackendError> {
-        self.bytes.set_len(length)
-    }
-
-    fn sync_data(&self) -> Result<(), BackendError> {
-        std::thread::sleep(self.sync_time);
-        self.bytes.sync_data()
-    }
-
-    fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
-        if self.full.load(SeqCst) {
-            Err(io::Error::other("the disk is full").into())
-        } else {
-            self.bytes.write(offset, data)
-        }
-    }
-}
-
-#[tokio::test]
-async fn a_failed_write_ends_the_node_and_it_resumes_with_all_that_it_showed() {
-    let files: [Arc<UnreliableFile>; 4] = Default::default();
-    let start = || {
-        let disk = Disk::from_backends(|kind| files[kind as usize].clone());
-        Node::start_on(disk, config(1, 0, Path::new(""), vec![])).unwrap()
-    };
-    let mut node = start();
-    for (nonce, kind) in (0..).zip([FileKind::Signing, FileKind::Blocks, FileKind::State, FileKind::Index]) {
-        remark(&node, nonce).await;
-        files[kind as usize].full.store(true, SeqCst);
-        let reason = in_time("the failure", node.failed()).await.to_string();
-        assert!(reason.contains(kind.file_name()) && reason.contains("the disk is full"), "{reason}");
-        let client = node.client();
-        assert_eq!(node.stop().unwrap_err().to_string(), reason);
-
-        files[kind as usize].full.store(false, SeqCst);
-        node = start();
-        assert_eq!(node.client().block_hash(client.head().header.number), Ok(Some(client.head().hash)));
-    }
-    remark(&node, files.len() as u32).await;
-}
 
 #[tokio::test]
 async fn a_block_is_shown_only_once_a_slow_disk_holds_its_proof() {
-    let disk = Disk::from_backends(|_| {
-        Arc::new(UnreliableFile { sync_time: Duration::from_millis(25), ..Default::default() })
-    });
-    let node = Node::start_on(disk, config(1, 0, Path::new(""), vec![])).unwrap();
+    let disk = FragileDisk::default();
+    let node = start_on(&disk, config(1, 0, Path::new(""), vec![])).unwrap();
+    disk.slow_syncs(Duration::from_millis(25));
     let (client, mut blocks) = (node.client(), node.client().subscribe());
     for _ in 0..5 {
         let height = in_time("a block", blocks.recv()).await.unwrap().block.header.number;
@@ -133,4 +74,20 @@ async fn a_binary_without_the_chains_runtime_does_not_start_and_spoils_nothing()
         "{refusal:?}"
     );
     remark(&Node::start(config()).unwrap(), 1).await;
+}
+
+#[tokio::test]
+async fn a_build_that_gets_another_root_for_a_final_block_stops_and_shows_both() {
+    let directory = tempfile::tempdir().unwrap();
+    let validator = Node::start(config(1, 0, directory.path(), vec![])).unwrap();
+    let config = config(1, 1, directory.path(), vec![validator.client().network().address()]);
+    let forgetful = RuntimeBuilder::new::<System>("test", 1).set(&runoff_system::BLOCK_HASH_COUNT, 1);
+    let follower = Node::start(NodeConfig { runtimes: forgetful.build().into(), ..config }).unwrap();
+
+    let error = in_time("the halt", follower.failed()).await;
+    let NodeError::Halt(Halt::AcceptedBlockInvalid { hash, height, reason }) = &error else { panic!("{error}") };
+    reaches(&validator, *height).await;
+    let root = validator.client().header(hash).unwrap().unwrap().state_root;
+    assert!(reason.contains(&format!("{root}, but executes to 0x")) && reason.contains("System 0x"), "{reason}");
+    assert!(follower.client().status().height < *height);
 }

@@ -2,8 +2,10 @@
 
 mod failures;
 mod indexing;
+mod power;
 mod running;
 mod snapshots;
+mod witness;
 
 use std::path::Path;
 use std::time::Duration;
@@ -87,12 +89,16 @@ fn alices_nonce(client: &Client) -> u32 {
     client.runtimes().latest().nonce(client.head().at(client.chain()), &alice().account()).unwrap()
 }
 
+fn signed_remark(client: &Client, nonce: u32) -> Extrinsic {
+    let (genesis_hash, call) = (client.genesis_hash(), (0u8, Call::Remark { remark: vec![7] }).encode());
+    let context = SigningContext { spec_version: 1, transaction_version: 1, genesis_hash, birth_hash: genesis_hash };
+    Transaction::sign(&alice(), &call, Terms::immortal(nonce), &context).to_extrinsic()
+}
+
 /// Has Alice make a remark through `node`, and waits until it is final there.
 async fn remark(node: &Node, nonce: u32) -> Extrinsic {
     let client = node.client();
-    let (genesis_hash, call) = (client.genesis_hash(), (0u8, Call::Remark { remark: vec![7] }).encode());
-    let context = SigningContext { spec_version: 1, transaction_version: 1, genesis_hash, birth_hash: genesis_hash };
-    let extrinsic = Transaction::sign(&alice(), &call, Terms::immortal(nonce), &context).to_extrinsic();
+    let extrinsic = signed_remark(&client, nonce);
     client.pool().submit(extrinsic.clone(), client.status().height).await.unwrap();
     until("a remark", node, |client| alices_nonce(&client) > nonce).await;
     extrinsic

@@ -110,6 +110,27 @@ async fn a_false_offer_and_a_false_piece_only_cost_their_senders_their_place() {
 }
 
 #[tokio::test]
+async fn mute_holders_cannot_take_turns_to_sit_on_a_piece() {
+    let directory = tempfile::tempdir().unwrap();
+    let (anchor, state, genesis) = snapshot(directory.path()).await;
+    let mut peers = [5, 6, 7].map(|index| Peer::start(genesis, index, vec![]));
+    // Among holders with the same load, the lowest key is asked.
+    peers.sort_by_key(|peer| peer.0.address().peer);
+    let [mut first, mut second, mut honest] = peers;
+    let (node, is_asked) = (joiner(directory.path(), &[&first, &second, &honest]), Cell::new(false));
+    let ignore = |_: &[bool]| {
+        is_asked.set(true);
+        None
+    };
+    tokio::select! {
+        () = first.serve(&anchor, || true, ignore) => {}
+        () = second.serve(&anchor, || true, ignore) => {}
+        () = honest.serve(&anchor, || is_asked.get(), |path| state.piece(path).unwrap()) => {}
+        () = assert_synced(&node, &anchor) => {}
+    }
+}
+
+#[tokio::test]
 async fn a_download_resumes_where_it_stopped() {
     let directory = tempfile::tempdir().unwrap();
     let (anchor, state, genesis) = snapshot(directory.path()).await;

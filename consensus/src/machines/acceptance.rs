@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use runoff_primitives::{Hash, Height, PeerId, Round, ValidatorIndex};
+use parity_scale_codec::Encode;
+use runoff_primitives::{Hash, Height, PeerId, Round};
 
 use super::{blocks, peers, voter};
 use crate::budget::Budget;
@@ -12,11 +13,13 @@ use crate::routing::AcceptanceEngineInput;
 use crate::rules::Tally;
 use crate::tree::BlockTree;
 use crate::wire::MAX_HEADERS;
-use crate::{Chain, FinalityProof, Machine, Notice, Now, Outbox};
+use crate::{BitSet, Chain, FinalityProof, Machine, Notice, Now, Outbox};
 
 /// How far above the committed block a peer's proof may be, since every block in between is held at once. A node asks
 /// while it is less than one step ahead of its disk, and an honest answer goes one step further.
 const PROOF_REACH: usize = 2 * MAX_HEADERS;
+/// The headers between a proof's block and those that its votes certify. With the votes, that fits in any message.
+const MAX_BRANCH_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Input {
@@ -67,23 +70,26 @@ impl AcceptanceEngine {
         }
     }
 
+    /// The proof by the quorum that certifies nearest to `block`. Liars may certify the ends of long branches, and if
+    /// it takes too many of those there is none yet: honest votes will follow.
     fn proof(&self, round: Round, block: Hash) -> Option<FinalityProof> {
-        let mut votes: BTreeMap<ValidatorIndex, _> = BTreeMap::new();
-        let mut descendants = BTreeMap::new();
-        for vote in self.certifiers.get(&round)? {
-            let Some(certifies) = vote.certifies().filter(|certifies| self.tree.within(*certifies, block)) else {
-                continue;
-            };
-            votes.entry(vote.voter).or_insert_with(|| {
-                let between = self.tree.ancestry(certifies).take_while(|header| header.hash != block);
-                descendants.extend(between.map(|header| ((header.height(), header.hash), header)));
-                vote.sent.vote.clone()
-            });
-        }
+        let certifiers = self.certifiers.get(&round)?.iter().filter_map(|vote| Some((vote.certifies()?, vote)));
+        let mut certifiers = Vec::from_iter(certifiers.filter(|(certifies, _)| self.tree.within(*certifies, block)));
+        certifiers.sort_by_key(|(certifies, _)| self.tree.height(*certifies));
+        let mut voters = BitSet::default();
+        certifiers.retain(|(_, vote)| voters.insert(vote.voter.get()));
+        certifiers.truncate(self.chain.committee().quorum());
+        certifiers.sort_by_key(|(_, vote)| vote.voter);
+
+        let branches = certifiers.iter().map(|(certifies, _)| self.tree.ancestry(*certifies));
+        let between = branches.flat_map(|branch| branch.take_while(|header| header.hash != block));
+        let descendants = BTreeMap::from_iter(between.map(|header| ((header.height(), header.hash), &header.header)));
+        let bytes: usize = descendants.values().map(|header| header.encoded_size()).sum();
+        let header = self.tree.header(block).filter(|_| bytes <= MAX_BRANCH_BYTES)?;
         Some(FinalityProof {
-            header: self.tree.header(block)?.header.clone(),
-            descendants: descendants.into_values().map(|header| header.header.clone()).collect(),
-            votes: votes.into_values().collect(),
+            header: header.header.clone(),
+            descendants: descendants.into_values().cloned().collect(),
+            votes: certifiers.into_iter().map(|(_, vote)| vote.sent.vote.clone()).collect(),
         })
     }
 

@@ -9,6 +9,7 @@ use super::{voter, votes};
 use crate::routing::ComplianceValidatorInput;
 use crate::rules::{Graph, Node, Position, Rules, Violation};
 use crate::tree::BlockTree;
+use crate::watch::{Explanation, Verdict};
 use crate::{Committee, Machine, Notice, Now, Outbox};
 
 #[derive(Clone, Debug)]
@@ -29,7 +30,7 @@ struct Depths {
     compliant: u64,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Verdicts {
     depths: Vec<Depths>,
     /// Votes whose depths may yet grow.
@@ -45,6 +46,7 @@ pub(crate) struct Findings {
 }
 
 /// Judges each vote once its window is held, and finds it admissible once that window is compliant too.
+#[derive(Clone)]
 pub struct ComplianceValidator {
     committee: Committee,
     genesis: Hash,
@@ -141,8 +143,29 @@ impl ComplianceValidator {
         new != old
     }
 
+    pub(crate) fn rules(&self) -> Rules<'_> {
+        Rules { committee: self.committee, genesis: self.genesis, tree: &self.tree, graph: &self.graph }
+    }
+
+    pub(crate) fn verdict(&self, node: &Node) -> Verdict {
+        let is_unsettled = || self.verdicts.get(&node.round).is_some_and(|of| of.unsettled.contains(&node.position));
+        match self.depths(node.round)(node.position).compliant {
+            0 if is_unsettled() => Verdict::Waiting,
+            0 => Verdict::NonCompliant,
+            depth if depth > self.committee.window() => Verdict::Admissible,
+            _ => Verdict::Compliant,
+        }
+    }
+
+    /// Judges a vote again and says why, unless it has no verdict yet or its window is pruned.
+    pub(crate) fn explain(&self, node: &Node) -> Option<Explanation> {
+        let has_window = node.round.minus(self.committee.window()) >= self.graph.floor();
+        (has_window && self.verdict(node) != Verdict::Waiting)
+            .then(|| self.rules().explain(node, self.check(node, self.inherited(node)).err()))
+    }
+
     fn check(&self, node: &Node, inherited: Depths) -> Result<(), Violation> {
-        let rules = Rules { committee: self.committee, genesis: self.genesis, tree: &self.tree, graph: &self.graph };
+        let rules = self.rules();
         match &node.links {
             Some(links) => rules.grounds(node.round, links)?.check(node.block, node.certifies, node.elected),
             None => {

@@ -1,6 +1,7 @@
 //! Votes as the rules see them: without signatures, and linked by position.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use runoff_primitives::{Hash, Round, ValidatorIndex};
 
@@ -33,16 +34,16 @@ impl Node {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Layer {
     nodes: Vec<Option<Node>>,
     blocks: BTreeSet<Hash>,
 }
 
-/// Nodes by round and position.
-#[derive(Debug, Default)]
+/// Nodes by round and position. A clone shares the rounds that do not change, so it costs little.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Graph {
-    rounds: BTreeMap<Round, Layer>,
+    rounds: BTreeMap<Round, Arc<Layer>>,
     floor: Round,
 }
 
@@ -52,7 +53,7 @@ impl Graph {
         if node.round < self.floor {
             return;
         }
-        let (layer, position) = (self.rounds.entry(node.round).or_default(), node.position);
+        let (layer, position) = (Arc::make_mut(self.rounds.entry(node.round).or_default()), node.position);
         if layer.nodes.len() <= position {
             layer.nodes.resize(position + 1, None);
         }
@@ -68,8 +69,16 @@ impl Graph {
         self.layer(round).get(position)?.as_ref()
     }
 
+    pub(crate) fn rounds(&self) -> impl Iterator<Item = Round> {
+        self.rounds.keys().copied()
+    }
+
     pub(crate) fn round(&self, round: Round) -> impl Iterator<Item = &Node> {
         self.layer(round).iter().flatten()
+    }
+
+    pub(crate) fn all(&self) -> impl Iterator<Item = &Node> {
+        self.rounds.values().flat_map(|layer| layer.nodes.iter().flatten())
     }
 
     pub(crate) fn nodes<'a>(&'a self, round: Round, positions: &'a BitSet) -> impl Iterator<Item = &'a Node> {

@@ -3,6 +3,7 @@
 //! The compliance validator judges by [`Grounds::check`] and the voter chooses by [`Grounds::choose`], so the two
 //! read the same lock, counts and coin.
 
+mod explain;
 mod graph;
 mod support;
 mod tally;
@@ -14,6 +15,7 @@ use runoff_primitives::{Hash, Height, Round, ValidatorIndex};
 
 pub(crate) use graph::{Graph, Node, Position};
 use support::Backing;
+pub(crate) use support::is_double;
 pub(crate) use tally::Tally;
 
 use crate::tree::{BlockTree, Standing};
@@ -42,7 +44,7 @@ pub(crate) fn electing_round(round: Round) -> Option<Round> {
 pub enum Violation {
     #[error("its links certify conflicting blocks")]
     ConflictingCertificates,
-    #[error("it certifies {found:?}, and its links call for {expected:?}")]
+    #[error("it certifies {}, and its links call for {}", or_nothing(*.found), or_nothing(*.expected))]
     WrongCertificate { found: Option<Hash>, expected: Option<Hash> },
     #[error("the coin rule applies, and it carries no coin")]
     MissingCoin,
@@ -58,6 +60,10 @@ pub enum Violation {
     BadOpening,
     #[error("its block does not descend from that of its opening vote")]
     NotADescendant,
+}
+
+fn or_nothing(block: Option<Hash>) -> String {
+    block.map_or("nothing".into(), |block| format!("{block:#}"))
 }
 
 /// What the rules are applied to.
@@ -88,7 +94,8 @@ impl<'a> Rules<'a> {
         let in_fallback = linked.iter().filter(|link| link.stalled).count() > faulty;
         let certifies = (!in_fallback || round.0 % WAVE == OPEN_PHASE).then_some(quorum);
         let (window, backing) = (OnceCell::new(), OnceCell::new());
-        Ok(Grounds { rules: self, round, links, lock, in_fallback, certifies, window, backing })
+        let lock_steps = [quorum, certified, majority];
+        Ok(Grounds { rules: self, round, links, lock, lock_steps, in_fallback, certifies, window, backing })
     }
 
     /// Judges an extension, given that its opening vote is compliant.
@@ -104,6 +111,8 @@ pub(crate) struct Grounds<'a> {
     round: Round,
     links: &'a BitSet,
     lock: Hash,
+    /// Q, C and M.
+    lock_steps: [Hash; 3],
     pub(crate) in_fallback: bool,
     /// What the vote must certify.
     pub(crate) certifies: Option<Hash>,

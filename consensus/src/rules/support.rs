@@ -54,6 +54,11 @@ pub(super) fn backing(
     total
 }
 
+/// Whether one voter's votes in one round hold a double vote.
+pub(crate) fn is_double(tree: &BlockTree, seat: &[&Node]) -> bool {
+    furthest_unless_double(tree, seat).is_none()
+}
+
 /// The furthest block of one voter's votes in one round, unless they hold a double vote.
 fn furthest_unless_double(tree: &BlockTree, seat: &[&Node]) -> Option<Hash> {
     if let [only] = seat {

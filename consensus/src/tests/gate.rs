@@ -3,12 +3,12 @@
 use parity_scale_codec::Encode;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use runoff_primitives::{Block, Body, Extrinsic, Height, PeerId, Round, Slot, ValidatorIndex};
+use runoff_primitives::{Block, Body, DigestItem, Extrinsic, Height, PeerId, Round, Slot, ValidatorIndex};
 
 use super::kit::Kit;
 use crate::chain::Purpose;
 use crate::crypto::{Coin, Verifier};
-use crate::wire::{Ballot, Basis, Bloom, Delivery, Message, Opening, SentVote, Status, Vote};
+use crate::wire::{Ballot, Basis, Bloom, Delivery, MAX_VOTES, Message, Opening, SentVote, Status, Vote};
 use crate::{BitSet, Checker, Rejection};
 
 const PEER: PeerId = PeerId([7; 32]);
@@ -139,4 +139,35 @@ fn a_vote_among_a_thousand_validators_is_small() {
         (opening.voters, opening.coin) = (BitSet::from_iter(0..1000), Some(Coin([0; 48])));
     });
     assert_eq!(SentVote { vote: kit.sign(ballot), filter: None }.encoded_size(), 349);
+}
+
+#[test]
+fn what_is_too_long_or_falsely_sealed_is_refused_before_the_rest_is_read() {
+    let kit = Kit::new(0);
+    // Each message is cut short, so only a check that comes before decoding can give the reason.
+    let cut = |message: Message| {
+        let bytes = message.to_bytes();
+        Checker::new(&kit.chain).check(PEER, &bytes[..bytes.len() - 1]).unwrap_err().to_string()
+    };
+    let header = kit.child(kit.chain.genesis(), 5, 0);
+    let votes = vec![SentVote { vote: kit.vote(1, 2, &header), filter: None }; MAX_VOTES + 1];
+    assert!(cut(Message::Votes { delivery: Delivery::Fresh, votes }).contains("1025 votes"));
+    assert!(cut(Message::Headers(vec![header.clone(); 257])).contains("257 headers"));
+    let body = |bytes| Body::from(vec![Extrinsic::from_content(&vec![0; bytes])]);
+    assert!(cut(Message::Block(Block { header: header.unsealed(), body: body(9) })).contains("bad seal"));
+    assert!(cut(Message::Block(Block { header: header.clone(), body: body(3 << 20) })).contains("bytes in a body"));
+    let mut padded = header;
+    padded.digest.logs.resize(17, DigestItem::RuntimeEnvironmentUpdated);
+    assert!(cut(Message::Headers(vec![padded])).contains("too many items in a digest"));
+}
+
+#[test]
+fn one_message_cannot_ask_for_many_pairings() {
+    let kit = Kit::new(0);
+    let with_coin = |turn: u64| {
+        let ballot = Kit::ballot(1, 4 + 6 * turn, kit.chain.genesis());
+        SentVote { vote: kit.sign(changed(ballot, |opening| opening.coin = Some(Coin([0; 48])))), filter: None }
+    };
+    let message = Message::Votes { delivery: Delivery::Fresh, votes: (0..17).map(with_coin).collect() };
+    assert_eq!(check(&kit, &message), Err(Rejection::TooLarge { what: "coins", found: 17, limit: 16 }));
 }

@@ -7,3 +7,4 @@ mod kit;
 mod races;
 mod rules;
 mod sentries;
+mod watching;

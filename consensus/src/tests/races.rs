@@ -1,16 +1,18 @@
 //! Orders of events that random runs seldom reach, played against one node's machines.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
-use runoff_primitives::{Block, Body, Header, Height, PeerId, Round};
+use runoff_primitives::{Block, Body, DigestItem, Header, Height, PeerId, Round, Slot, ValidatorIndex};
 
 use super::kit::Kit;
-use crate::checked::CheckedVote;
-use crate::machines::{acceptance, coin, votes};
+use crate::checked::{CheckedHeader, CheckedVote};
+use crate::machines::{acceptance, blocks, coin, leader, peers, votes};
 use crate::record::LinkedVote;
-use crate::wire::{Delivery, Message, Request, SentVote, Vote};
+use crate::tree::{BlockTree, Standing};
+use crate::wire::{Delivery, Message, Request, SentVote, Status, Vote};
 use crate::{
-    Checker, Envelope, ExecutorRequest, FinalityProof, MachineId, Machines, Notice, Now, Outbox, Recovered,
+    Checker, Envelope, ExecutorRequest, FinalityProof, Machine, MachineId, Machines, Notice, Now, Outbox, Recovered,
     StoreRequest,
 };
 
@@ -168,4 +170,98 @@ fn a_share_is_released_when_the_voter_needs_it_and_not_when_a_peer_asks_too_earl
     assert!(!released(&node));
     node.run([coin::Input::FlipCoin(Round(10)).into()]);
     assert!(released(&node));
+}
+
+#[test]
+fn a_proof_waits_for_honest_votes_rather_than_carry_a_liars_long_branch() {
+    let Node { kit, machines: Machines { acceptance_engine: mut engine, .. }, now, .. } = Node::start();
+    let block = kit.child(kit.chain.genesis(), 1, 0);
+    let mut tree = BlockTree::new(CheckedHeader::trusted(kit.chain.genesis().clone()));
+    tree.attach(&CheckedHeader::trusted(block.clone()));
+    let mut tip = block.clone();
+    for slot in 2..1200 {
+        (tip.parent_hash, tip.number) = (tip.hash(), tip.number.next());
+        tip.digest.logs = vec![kit.chain.params().claim(Slot(slot), ValidatorIndex(3)).into()];
+        tip.digest.logs.push(DigestItem::Other(vec![0; 800]));
+        tree.attach(&CheckedHeader::trusted(tip.clone()));
+    }
+    let mut deliver = |input| {
+        let mut out = Outbox::default();
+        engine.handle(now, crate::AcceptanceEngineInput(input), &mut out);
+        out.drain().find_map(|envelope| match envelope {
+            Envelope::BlockPool(crate::BlockPoolInput(blocks::Input::BlockAccepted { proof, .. })) => Some(proof),
+            _ => None,
+        })
+    };
+    deliver(acceptance::Input::TreeChanged(Arc::new(tree)));
+    let [.., too_large, proof] = [(3, &tip), (0, &block), (1, &block), (2, &block)].map(|(voter, header)| {
+        let sent = SentVote { vote: kit.vote(voter, 2, header), filter: None };
+        deliver(acceptance::Input::CountVotes(vec![CheckedVote::trusted(sent, kit.chain.genesis_hash())]))
+    });
+    assert!(too_large.is_none());
+    assert_eq!(proof.map(|proof| (proof.verify(&kit.chain), proof.descendants.len())), Some((Ok(()), 0)));
+}
+
+#[test]
+fn a_crowd_with_false_heights_does_not_keep_a_node_from_asking_a_validator() {
+    let mut node = Node::start();
+    let validator = PeerId([200; 32]);
+    for peer in (10..50).map(|byte| PeerId([byte; 32])).chain([validator]) {
+        let credential = (peer == validator).then_some((ValidatorIndex(1), crate::crypto::Signature([0; 64])));
+        let (voters, next_voters) = Default::default();
+        let status = Status { validator: credential, accepted: Height(99), quorum: Round(0), voters, next_voters };
+        let message = peers::Received::Status(Box::new(status));
+        node.run([Envelope::connected(peer), peers::Input::Received { peer, message }.into()]);
+    }
+    let mut out = Outbox::default();
+    for monotonic_ms in (0..1100).step_by(50) {
+        node.machines.tick(MachineId::PeerManager, Now { monotonic_ms, ..node.now }, &mut out);
+    }
+    let question = Message::Request(Request::Proof { above: Height(0) }).to_bytes();
+    let asked = out.drain().filter_map(|envelope| match envelope {
+        Envelope::Network(sent) if sent.bytes == question => Some(sent.peers == [validator]),
+        _ => None,
+    });
+    assert_eq!(Vec::from_iter(asked), [true, false, true, false]);
+}
+
+#[test]
+fn a_block_ahead_of_the_clock_waits_until_more_than_f_leaders_are_as_far() {
+    let mut node = Node::start();
+    let genesis = node.kit.chain.genesis().clone();
+    let [first, same_leader, other_leader] = [10_001, 10_005, 10_006].map(|slot| node.kit.child(&genesis, slot, 0));
+    let is_valid =
+        |node: &Node, header: &Header| node.machines.block_pool.tree().standing(header.hash()) == Some(Standing::Valid);
+    node.receive_block(&first);
+    node.receive_block(&same_leader);
+    assert!(!is_valid(&node, &first));
+    node.receive_block(&other_leader);
+    assert!(is_valid(&node, &first) && !is_valid(&node, &other_leader));
+}
+
+#[test]
+fn a_leader_that_sealed_ahead_of_time_seals_other_slots_and_never_that_one_again() {
+    let kit = Kit::new(0);
+    // Restarts from `record`, hears that peers hold its block of `latest`, and is handed a block for `slot`.
+    let seals = |record: &mut crate::Record, latest, slot| {
+        let (recovered, out) = (Recovered { record: record.clone(), ..Recovered::default() }, &mut Outbox::default());
+        let mut machines = Machines::recover(&kit.chain, PEER, Some(kit.signers[0].clone()), recovered, out).unwrap();
+        let block = Block { header: kit.child(kit.chain.genesis(), slot, 0).unsealed(), body: Body::default() };
+        let built = leader::Input::BlockBuilt { slot: Slot(slot), block: Some(block) };
+        for input in [leader::Input::RecoveryEnded(Slot(latest)), built] {
+            machines.deliver(Now { monotonic_ms: 0, unix_ms: 10_000 }, input.into(), out);
+        }
+        let write = out.drain().find_map(|envelope| match envelope {
+            Envelope::Store(StoreRequest::WriteRecord { write, .. }) => Some(write),
+            _ => None,
+        });
+        write.map(|write| record.extend(write.put)).is_some()
+    };
+    let mut record = crate::Record::new();
+    assert!(seals(&mut record, 0, 36_000));
+    assert_eq!(
+        [104, 104, 36_000, 100, 108].map(|slot| seals(&mut record, 36_000, slot)),
+        [true, false, false, false, true]
+    );
+    assert!(!seals(&mut crate::Record::new(), 36_000, 112), "without its record it cannot know which slots are free");
 }

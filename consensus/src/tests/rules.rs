@@ -12,7 +12,7 @@ use crate::{BitSet, Committee, Violation};
 /// `blocks` holds pairs such as `A<G`. Each line of `votes` is a round, with votes such as `1:A/G!<0,1,3x`:
 /// validator 1 votes for A, certifies G, says `stalled`, and links those votes of the line above. `3x` is one of
 /// validator 3's votes, and `3x:B^3` extends its vote `3`.
-fn case(blocks: &str, votes: &str) -> Case {
+pub(super) fn case(blocks: &str, votes: &str) -> Case {
     let mut case = Case { validators: 4, ..Case::default() };
     for (name, parent) in blocks.split_whitespace().map(|pair| pair.split_once('<').unwrap()) {
         case.blocks.insert(name.into(), parent.into());

@@ -4,7 +4,7 @@ mod bloom;
 mod vote;
 
 use bytes::Bytes;
-use parity_scale_codec::{Decode, DecodeAll, Encode};
+use parity_scale_codec::{Compact, Decode, DecodeAll, Encode};
 use runoff_primitives::{Block, Hash, Header, Height, Round, ValidatorIndex};
 
 pub use bloom::Bloom;
@@ -17,8 +17,10 @@ use crate::{BitSet, FinalityProof, Lane, Rejection};
 pub const VERSION: u8 = 1;
 /// The most headers in one message.
 pub const MAX_HEADERS: usize = 256;
+/// The most votes in one message.
+pub const MAX_VOTES: usize = crate::MAX_VALIDATORS;
 /// The most bytes in one header.
-pub const MAX_HEADER_BYTES: usize = 1024;
+pub(crate) const MAX_HEADER_BYTES: usize = 1024;
 
 /// One message. Nothing in it has been checked.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -124,9 +126,7 @@ impl Message {
     /// Reads the bytes of exactly one message.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Rejection> {
         match bytes.split_first() {
-            Some((&VERSION, mut rest)) => {
-                Self::decode_all(&mut rest).map_err(|e| Rejection::Undecodable(e.to_string()))
-            }
+            Some((&VERSION, mut rest)) => Ok(Self::decode_all(&mut rest)?),
             Some((&version, _)) => Err(Rejection::Version(version)),
             None => Err(Rejection::Undecodable("it is empty".into())),
         }
@@ -137,6 +137,39 @@ impl Message {
         match self {
             Self::Block(_) | Self::Headers(_) | Self::Proof(_) => Lane::Blocks,
             _ => Lane::Votes,
+        }
+    }
+}
+
+/// What the first bytes of a message say of the rest, which can then be refused before it costs anything.
+pub(crate) enum Outline<'a> {
+    Votes(usize),
+    Block { header: Header, body: &'a [u8] },
+    Headers(usize),
+    Other(Lane),
+}
+
+impl<'a> Outline<'a> {
+    /// The numbers are the indices of [`Message`].
+    pub(crate) fn of(bytes: &'a [u8]) -> Result<Self, Rejection> {
+        let count = |mut list: &[u8]| Compact::<u32>::decode(&mut list).map(|count| count.0 as usize);
+        Ok(match bytes {
+            [VERSION, 1, _delivery, votes @ ..] => Self::Votes(count(votes)?),
+            [VERSION, 3, block @ ..] => {
+                let mut rest = block;
+                Self::Block { header: Header::decode(&mut rest)?, body: rest }
+            }
+            [VERSION, 4, headers @ ..] => Self::Headers(count(headers)?),
+            [VERSION, 5, ..] => Self::Other(Lane::Blocks),
+            _ => Self::Other(Lane::Votes),
+        })
+    }
+
+    pub(crate) fn lane(&self) -> Lane {
+        match self {
+            Self::Votes(_) => Lane::Votes,
+            Self::Block { .. } | Self::Headers(_) => Lane::Blocks,
+            Self::Other(lane) => *lane,
         }
     }
 }

@@ -5,7 +5,7 @@ use std::time::SystemTime;
 
 use super::*;
 
-async fn until(what: &str, condition: impl Fn() -> bool) {
+pub(super) async fn until(what: &str, condition: impl Fn() -> bool) {
     let wait = async {
         while !condition() {
             sleep(Duration::from_millis(10)).await;

@@ -1,5 +1,6 @@
 //! Real networks on loopback.
 
+mod hostile;
 mod joining;
 
 use std::net::SocketAddr;

@@ -4,15 +4,15 @@ use std::process::Stdio;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use indicatif::ProgressBar;
 use runoff_primitives::Height;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tokio::process::Command;
 use tokio::time::sleep;
 
+use super::latency::tenths;
 use super::machine;
-use super::report::tenths;
+use super::progress::Progress;
 use crate::devnet::Layout;
 use crate::ports::Ports;
 use crate::wallet::Wallet;
@@ -47,10 +47,10 @@ async fn height(wallet: &mut Wallet) -> Result<Height> {
     Ok(wallet.connection.call::<SyncState>("system_syncState", json!([])).await?.current_block)
 }
 
-pub(super) async fn measure(layout: &Layout, url: &str, progress: &ProgressBar) -> Result<Vec<Joined>> {
+pub(super) async fn measure(layout: &Layout, url: &str, progress: &Progress) -> Result<Vec<Joined>> {
     let (blocks, mut joined) = (height(&mut Wallet::connect(url).await?).await?, Vec::new());
     for mode in ["full", "fast"] {
-        progress.set_message(format!("joining by {mode} sync"));
+        progress.show(format_args!("joining by {mode} sync"));
         joined.push(join(layout, mode, blocks).await?);
     }
     Ok(joined)

@@ -1,117 +1,115 @@
-//! The transfers of one trial, signed before the clock starts, and their sending.
+//! The transfers of one trial, drawn and signed before the clock starts.
 
-use std::cell::RefCell;
+use std::ops::Range;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
-use futures::{SinkExt, StreamExt};
+use anyhow::{Context, Result, ensure};
+use parity_scale_codec::{Compact, Encode};
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
-use runoff_primitives::{Extrinsic, Pair, Terms, Transaction, hex};
-use serde::Deserialize;
-use tokio::net::TcpStream;
-use tokio::time::{Instant, sleep_until};
-use tokio_tungstenite::tungstenite::Message;
-use tokio_tungstenite::{MaybeTlsStream, WebSocketStream, connect_async_with_config};
+use runoff_primitives::{AccountId, Hash, Pair, Scheme, Terms, Transaction, hex, sha256};
 
-use crate::wallet::{RpcError, Wallet};
+use super::progress::Progress;
+use crate::wallet::Wallet;
 
-pub(super) const AMOUNT: u128 = 1000;
+/// All are held in memory, at about 550 bytes each.
+const MAX_TRANSFERS: u64 = 10_000_000;
+/// Amounts differ, so that failed transfers cannot cancel out in the balances. All of these encode to two bytes.
+const AMOUNTS: Range<u32> = 64..16_384;
 
-pub(super) struct Transfer {
-    pub(super) from: usize,
-    pub(super) to: usize,
-    /// The node that it goes to: always the same for one sender, so that nonces arrive in order.
-    pub(super) node: usize,
-    /// When it is to be sent, from the start of the trial.
-    pub(super) due: Duration,
-    pub(super) extrinsic: Extrinsic,
+/// The same key for the same `index`. Anyone can derive it.
+pub(super) fn account_key(index: usize) -> Pair {
+    let seed = sha256(&[b"runoff bench account", &(index as u64).to_le_bytes()]);
+    Pair::from_seed(Scheme::Ed25519, &seed.0).expect("ed25519 takes any seed")
 }
 
-/// `rate × seconds` transfers, each between two different accounts drawn uniformly.
+/// A stretch of time at one rate.
+#[derive(Clone)]
+pub(super) struct Phase {
+    pub(super) rate: u32,
+    pub(super) seconds: u32,
+    /// The accounts that send.
+    pub(super) senders: Range<usize>,
+    /// Whether what the nodes have had no time to read by its end is given up.
+    pub(super) is_overload: bool,
+}
+
+impl Phase {
+    pub(super) fn count(&self) -> usize {
+        self.rate as usize * self.seconds as usize
+    }
+
+    pub(super) fn length(&self) -> Duration {
+        Duration::from_secs(self.seconds.into())
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Draw {
+    pub(super) from: usize,
+    pub(super) to: usize,
+    pub(super) amount: u32,
+    pub(super) nonce: u32,
+    /// When it is to be sent, from the start of the trial.
+    pub(super) due: Duration,
+}
+
+pub(super) struct Transfer {
+    pub(super) draw: Draw,
+    pub(super) hash: Hash,
+    /// The JSON-RPC call that submits it. Its id is the transfer's index.
+    pub(super) request: Box<str>,
+}
+
+impl Draw {
+    /// Which of `nodes` it goes to: always the same for one sender, as with a wallet.
+    pub(super) fn node(&self, nodes: usize) -> usize {
+        self.from % nodes
+    }
+}
+
+/// The transfers of `phases` in order, each between two different accounts drawn uniformly, whose next `nonces` are given.
+fn draw(phases: &[Phase], mut nonces: Vec<u32>) -> Vec<Draw> {
+    let (mut random, mut draws, mut start) = (SmallRng::seed_from_u64(0), Vec::new(), Duration::ZERO);
+    for phase in phases {
+        for index in 0..phase.count() {
+            let from = random.random_range(phase.senders.clone());
+            let to = (from + random.random_range(1..nonces.len())) % nonces.len();
+            // Anywhere within its own interval, or a low rate would keep in step with the slots.
+            let due = start + Duration::from_secs_f64((index as f64 + random.random::<f64>()) / f64::from(phase.rate));
+            draws.push(Draw { from, to, amount: random.random_range(AMOUNTS), nonce: nonces[from], due });
+            nonces[from] += 1;
+        }
+        start += phase.length();
+    }
+    draws
+}
+
 pub(super) async fn sign(
     wallet: &mut Wallet,
     keys: &[Pair],
-    nodes: usize,
-    rate: u32,
-    seconds: u32,
+    nonces: &[u32],
+    phases: &[Phase],
+    progress: &Progress,
 ) -> Result<Vec<Transfer>> {
+    let count: u64 = phases.iter().map(|phase| phase.count() as u64).sum();
+    ensure!(count <= MAX_TRANSFERS, "{count} transfers are more than {MAX_TRANSFERS}: lower --rate or --seconds");
     let context = wallet.signing_context().await?;
-    let calls = keys.iter().map(|key| wallet.transfer_call(&key.account(), AMOUNT)).collect::<Result<Vec<_>>>()?;
-    let (mut random, mut nonces) = (SmallRng::seed_from_u64(0), vec![0; keys.len()]);
-    let mut transfers = Vec::new();
-    for index in 0..rate * seconds {
-        let from = random.random_range(0..keys.len());
-        let to = (from + random.random_range(1..keys.len())) % keys.len();
-        let extrinsic =
-            Transaction::sign(&keys[from], &calls[to], Terms::immortal(nonces[from]), &context).to_extrinsic();
-        nonces[from] += 1;
-        transfers.push(Transfer {
-            from,
-            to,
-            node: from % nodes,
-            due: Duration::from_secs(index.into()) / rate,
-            extrinsic,
-        });
-        // Lets Ctrl-C in.
-        tokio::task::consume_budget().await;
-    }
-    Ok(transfers)
-}
+    // Encoding each call through the metadata would take as long as signing it.
+    let arguments = |to: AccountId, amount: u32| (to, Compact(amount)).encode();
+    let sample = wallet.transfer_call(&keys[0].account(), AMOUNTS.start.into())?;
+    let prefix = sample.strip_suffix(&arguments(keys[0].account(), AMOUNTS.start)[..]);
+    let prefix = prefix.context("this runtime's transfer does not end in an account and a compact amount")?;
 
-/// What the nodes would not take.
-#[derive(Default)]
-pub(super) struct Refusals {
-    pub(super) count: usize,
-    pub(super) first_reason: Option<String>,
-}
-
-/// A connection that sends on schedule, whatever the replies.
-pub(super) struct Sender(WebSocketStream<MaybeTlsStream<TcpStream>>);
-
-impl Sender {
-    pub(super) async fn connect(url: &str) -> Result<Self> {
-        let no_delay = true;
-        Ok(Self(connect_async_with_config(url, None, no_delay).await?.0))
-    }
-
-    /// Sends each transfer when it is due, and reads replies until dropped.
-    pub(super) async fn send(
-        self,
-        transfers: impl Iterator<Item = &Transfer>,
-        start: Instant,
-        refusals: &RefCell<Refusals>,
-    ) -> Result<()> {
-        #[derive(Deserialize)]
-        struct Reply {
-            error: Option<RpcError>,
-        }
-        let (mut output, mut input) = self.0.split();
-        let write = async {
-            for (id, transfer) in transfers.enumerate() {
-                if Instant::now() < start + transfer.due {
-                    output.flush().await?;
-                    sleep_until(start + transfer.due).await;
-                }
-                let digits = hex::encode(transfer.extrinsic.encoded());
-                let call =
-                    format!(r#"{{"jsonrpc":"2.0","id":{id},"method":"author_submitExtrinsic","params":["{digits}"]}}"#);
-                output.feed(Message::text(call)).await?;
-            }
-            anyhow::Ok(output.flush().await?)
-        };
-        let read = async {
-            loop {
-                let Message::Text(text) = input.next().await.context("the node closed the connection")?? else {
-                    continue;
-                };
-                if let Some(error) = serde_json::from_str::<Reply>(&text)?.error {
-                    let mut refusals = refusals.borrow_mut();
-                    refusals.count += 1;
-                    refusals.first_reason.get_or_insert_with(|| error.to_string());
-                }
-            }
-        };
-        futures::future::try_join(write, read).await.map(|((), ())| ())
-    }
+    let draws = draw(phases, nonces.to_vec());
+    let sign = |id: usize| {
+        let draw @ Draw { from, to, amount, nonce, .. } = draws[id];
+        let call = [prefix, &arguments(keys[to].account(), amount)].concat();
+        let extrinsic = Transaction::sign(&keys[from], &call, Terms::immortal(nonce), &context).to_extrinsic();
+        let digits = hex::encode(extrinsic.encoded());
+        let request =
+            format!(r#"{{"jsonrpc":"2.0","id":{id},"method":"author_submitExtrinsic","params":["{digits}"]}}"#);
+        Transfer { draw, hash: extrinsic.hash(), request: request.into() }
+    };
+    Ok(progress.work("signing", draws.len(), sign).await)
 }

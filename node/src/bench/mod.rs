@@ -1,44 +1,53 @@
 //! `bench`: a load of transfers on a fresh devnet, whose validators run exactly as `devnet`'s do.
 
 mod joining;
+mod latency;
+mod ledger;
 mod load;
 mod machine;
 mod observe;
+mod overload;
+mod progress;
+mod relay;
 mod report;
+mod restart;
+mod search;
+mod sender;
+mod testbed;
 mod trial;
 
-use std::time::Duration;
-
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, bail};
 use clap::value_parser;
-use indicatif::ProgressBar;
 use runoff_primitives::Pair;
 use runoff_runtime::Runtimes;
 
-use self::report::{Report, tenths};
-use self::trial::Trial;
-use crate::devnet::{Cluster, Layout, Plan};
-use crate::ports::Ports;
+use self::latency::tenths;
+use self::load::Phase;
+use self::progress::Progress;
+use self::report::{Figures, Report};
+use self::search::{PROBE_SECONDS, Search, Step};
+use self::testbed::{Setup, Testbed};
 use crate::terminal::{block_on, print, stop_signal};
-
-/// All are signed beforehand and held in memory.
-const MAX_TRANSFERS: u64 = 10_000_000;
-/// Halvings of the range from nothing to the signature bound, which leave about 3% of it.
-const SEARCH_STEPS: usize = 5;
 
 #[derive(clap::Args)]
 pub(crate) struct Bench {
-    #[command(flatten)]
-    plan: Plan,
-    /// How long to hold a rate
-    #[arg(long, value_name = "S", default_value_t = 10, value_parser = value_parser!(u32).range(1..))]
-    seconds: u32,
     /// Transfers a second [default: search for the highest rate that is all final with a p99 under 1 s]
     #[arg(long, value_name = "TPS", value_parser = value_parser!(u32).range(1..))]
     rate: Option<u32>,
+    /// Where the search starts [default: half of the signature bound]
+    #[arg(long, value_name = "TPS", conflicts_with = "rate", value_parser = value_parser!(u32).range(1..))]
+    start_rate: Option<u32>,
+    /// How long to hold a rate
+    #[arg(long, value_name = "S", default_value_t = 10, value_parser = value_parser!(u32).range(1..=86_400))]
+    seconds: u32,
     /// How many accounts send and receive
     #[arg(long, value_name = "N", default_value_t = 10_000, value_parser = value_parser!(u32).range(2..=2_000_000))]
     accounts: u32,
+    #[command(flatten)]
+    setup: Setup,
+    /// Take --rate as the most that the chain can finalise: offer three times that, between spells of a quarter of it
+    #[arg(long, requires = "rate", conflicts_with = "restart")]
+    overload: bool,
     /// After the load, time a new node joining by full sync, and another by fast sync
     #[arg(long, requires = "rate")]
     sync: bool,
@@ -49,74 +58,115 @@ pub(crate) struct Bench {
 
 impl Bench {
     pub(crate) fn run(self, runtimes: &Runtimes) -> Result<()> {
-        let progress = ProgressBar::new_spinner().with_message("measuring the signature bound");
-        progress.enable_steady_tick(Duration::from_millis(250));
+        self.setup.steady()?;
         let report = block_on(async {
-            let stop = stop_signal()?;
+            let (stop, progress) = (stop_signal()?, Progress::start());
+            progress.show("measuring the signature bound");
+            let bound = machine::signature_bound_tps(self.setup.plan.size());
+            let measure = async {
+                let keys = &progress.work("making keys", self.accounts as usize, load::account_key).await;
+                let run = Run { flags: &self, runtimes, keys, bound, progress: &progress };
+                if let Some(rate) = self.rate { run.hold(rate).await } else { run.search().await }
+            };
             tokio::select! {
                 biased;
                 () = stop => bail!("interrupted"),
-                report = self.measure(runtimes, &progress) => report,
+                report = measure => report,
             }
-        });
-        progress.finish_and_clear();
-        if self.json { print(serde_json::to_string(&report?)?) } else { print(report?) }
+        })?;
+        if self.json { print(serde_json::to_string(&report)?) } else { print(report) }
     }
+}
 
-    async fn measure(&self, runtimes: &Runtimes, progress: &ProgressBar) -> Result<Report> {
-        // Every validator checks every signature, and they all share this machine.
-        let bound = (machine::signature_checks_per_second() / self.plan.size() as f64).round();
-        let keys = Vec::from_iter((0..self.accounts as usize).map(|index| machine::ed25519_key("account", index)));
-        let attempt = |rate| self.on_fresh_devnet(runtimes, &keys, rate, bound, progress);
-        if let Some(rate) = self.rate {
-            return attempt(rate).await;
-        }
-        let (mut low, mut high) = (0, bound as u32);
-        let mut best = attempt(u32::midpoint(low, high).max(1)).await?;
-        let mut sustained = best.figures.sustained;
-        for _ in 1..SEARCH_STEPS {
-            let tried = u32::midpoint(low, high);
-            *(if sustained { &mut low } else { &mut high }) = tried;
-            let report = attempt(u32::midpoint(low, high).max(1)).await?;
-            sustained = report.figures.sustained;
-            if sustained || !best.figures.sustained {
-                best = report;
-            }
-        }
-        Ok(best)
-    }
+struct Run<'a> {
+    flags: &'a Bench,
+    runtimes: &'a Runtimes,
+    keys: &'a [Pair],
+    bound: f64,
+    progress: &'a Progress,
+}
 
-    async fn on_fresh_devnet(
-        &self,
-        runtimes: &Runtimes,
-        keys: &[Pair],
-        rate: u32,
-        signature_bound_tps: f64,
-        progress: &ProgressBar,
-    ) -> Result<Report> {
-        let (seconds, validators) = (self.seconds, self.plan.size());
-        ensure!(
-            u64::from(rate) * u64::from(seconds) <= MAX_TRANSFERS,
-            "{rate} a second for {seconds} s is more than {MAX_TRANSFERS} transfers: lower --rate or --seconds"
-        );
-        progress.set_message(format!("{rate} a second: starting the validators"));
-        let (spec, secrets) = self.plan.deal(runtimes, keys.iter().map(Pair::account).collect())?;
-        let ((layout, _temporary), ports) = (Layout::at(None)?, Ports::any_free(validators)?);
-        layout.create(spec, &secrets, &ports)?;
-        let mut cluster = Cluster::spawn(&layout, &ports)?;
-        cluster.ready().await?;
-
-        let trial = Trial { urls: ports.iter().map(|ports| ports.url()).collect(), keys, rate, seconds, progress };
-        let figures = tokio::select! {
-            biased;
-            error = cluster.first_exit() => Err(error),
-            figures = trial.run() => figures,
+impl<'a> Run<'a> {
+    async fn search(&self) -> Result<Report> {
+        let (mut search, mut probed) = (Search::new(self.flags.start_rate, self.bound), None);
+        let note = |what: &str, rate: u32, passed: bool, figures: &Figures| {
+            let verdict = if passed { "passed" } else { "failed" };
+            self.progress.note(format_args!("{what} at {rate} a second {verdict}: {}", figures.summary()));
         };
-        let is_wanted = self.sync && figures.is_ok();
-        let sync = if is_wanted { Some(joining::measure(&layout, &ports[0].url(), progress).await?) } else { None };
-        let peak = cluster.process_ids.iter().filter_map(|id| machine::peak_rss_mb(*id)).reduce(f64::max);
-        cluster.stop().await;
-        let (cores, peak_rss_mb_per_node) = (machine::cores(), peak.map(tenths));
-        Ok(Report { validators, cores, seconds, figures: figures?, signature_bound_tps, peak_rss_mb_per_node, sync })
+        loop {
+            match search.step() {
+                Step::Probe(rate) => {
+                    let figures = self.probe(rate, &mut probed).await?;
+                    let passed = figures.sustained && figures.is_steady;
+                    note("A probe", rate, passed, &figures);
+                    search.goes_on(passed);
+                }
+                Step::Hold(rate) => {
+                    if let Some(testbed) = probed.take() {
+                        testbed.discard().await;
+                    }
+                    let report = self.hold(rate).await?;
+                    note("The hold", rate, report.figures.sustained, &report.figures);
+                    if !search.goes_on(report.figures.sustained) {
+                        return Ok(report);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Probes share the devnet that is `kept`, until one leaves transfers behind in its pools.
+    async fn probe(&self, rate: u32, kept: &mut Option<Testbed<'a>>) -> Result<Figures> {
+        let mut testbed = match kept.take() {
+            Some(testbed) => testbed,
+            None => self.testbed().await?,
+        };
+        let phases = self.steady_load(rate, self.flags.seconds.min(PROBE_SECONDS));
+        let (outcome, _) = testbed.run(&phases, true, self.progress).await?;
+        if outcome.is_settled {
+            *kept = Some(testbed);
+        } else {
+            testbed.discard().await;
+        }
+        Ok(Figures::new(&phases, outcome))
+    }
+
+    /// On a devnet of its own, whose peak memory is then that of this rate.
+    async fn hold(&self, rate: u32) -> Result<Report> {
+        let Bench { seconds, accounts, ref setup, .. } = *self.flags;
+        let phases = match self.flags.overload {
+            true => overload::phases(rate, seconds, self.keys.len()),
+            false => self.steady_load(rate, seconds),
+        };
+        let mut testbed = self.testbed().await?;
+        let (outcome, restart) = testbed.run(&phases, self.flags.rate.is_none(), self.progress).await?;
+        let peak_rss_mb_per_node = testbed.peak_rss_mb().map(tenths);
+        let sync = match self.flags.sync {
+            true => Some(joining::measure(&testbed.layout, &testbed.urls[0], self.progress).await?),
+            false => None,
+        };
+        testbed.discard().await;
+        Ok(Report {
+            validators: setup.plan.size(),
+            down: setup.down,
+            delay_ms: setup.delay_ms,
+            accounts,
+            cores: machine::cores(),
+            seconds,
+            figures: Figures::new(&phases, outcome),
+            signature_bound_tps: self.bound,
+            peak_rss_mb_per_node,
+            restart_to_vote_s: restart.map(|time| tenths(time.as_secs_f64())),
+            sync,
+        })
+    }
+
+    fn steady_load(&self, rate: u32, seconds: u32) -> Vec<Phase> {
+        vec![Phase { rate, seconds, senders: 0..self.keys.len(), is_overload: false }]
+    }
+
+    async fn testbed(&self) -> Result<Testbed<'a>> {
+        self.progress.show("starting the validators");
+        Testbed::start(&self.flags.setup, self.runtimes, self.keys).await
     }
 }

@@ -1,69 +1,69 @@
-//! Watching blocks become final. Decoding waits until the trial is over, so that it takes no time from the nodes.
+//! Watching blocks become final. While the load lasts only headers are read, which takes no time from the nodes.
 
 use std::cell::RefCell;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result};
-use runoff_metadata::{Metadata, Outcome};
-use runoff_primitives::{Hash, blake2_256, hex};
+use parity_scale_codec::Decode;
+use runoff_primitives::{Body, DigestItem, Hash, SlotClaim, hex};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tokio::sync::watch;
 use tokio::time::Instant;
 
-use crate::wallet::{Connection, Wallet};
+use crate::wallet::Connection;
 
-/// When one node announced each height as final, indexed by height.
-pub(super) type Announced = watch::Sender<Vec<Instant>>;
+/// A node's word that a block is final.
+pub(super) struct Announcement {
+    pub(super) height: u64,
+    pub(super) at: Instant,
+    /// The time since its slot began; `None` if the block has no transactions.
+    pub(super) since_proposal: Option<Duration>,
+}
+
+/// One node's announcements, in order.
+#[derive(Default)]
+pub(super) struct Announcements(pub(super) RefCell<Vec<Announcement>>);
 
 pub(super) async fn subscribe(url: &str) -> Result<Connection> {
     let mut connection = Connection::open(url).await?;
     connection.call::<Value>("chain_subscribeFinalizedHeads", json!([])).await?;
+    // The head of the moment, which was final before the trial.
+    connection.notification().await?;
     Ok(connection)
 }
 
-/// Notes announcements until dropped.
-pub(super) async fn note_announcements(mut subscription: Connection, announced: &Announced) -> Result<()> {
-    loop {
-        let update = subscription.notification().await?;
-        let digits = update["result"]["number"].as_str().context("a header has no number")?;
-        let height = usize::from_str_radix(digits.trim_start_matches("0x"), 16)?;
-        // One announcement may stand for several blocks.
-        announced.send_modify(|times| times.resize(times.len().max(height + 1), Instant::now()));
+impl Announcements {
+    /// Notes announcements until dropped.
+    pub(super) async fn note(&self, mut subscription: Connection) -> Result<()> {
+        let empty_root = Body::default().root();
+        loop {
+            let header = &subscription.notification().await?["result"];
+            let (at, now) = (Instant::now(), SystemTime::now().duration_since(UNIX_EPOCH)?);
+            let digits = header["number"].as_str().context("a header has no number")?;
+            let height = u64::from_str_radix(digits.trim_start_matches("0x"), 16)?;
+            let has_transactions = Hash::deserialize(&header["extrinsicsRoot"])? != empty_root;
+            let slot_start = slot_start(header).context("a header has no slot")?;
+            let since_proposal = has_transactions.then(|| now.saturating_sub(slot_start));
+            self.0.borrow_mut().push(Announcement { height, at, since_proposal });
+        }
+    }
+
+    /// When the node announced `height`.
+    pub(super) fn time_of(&self, height: u64) -> Option<Instant> {
+        let all = self.0.borrow();
+        all.get(all.partition_point(|announcement| announcement.height < height)).map(|announcement| announcement.at)
+    }
+
+    /// The height and time of the last block that had transactions.
+    pub(super) fn last_busy(&self) -> Option<(u64, Instant)> {
+        let all = self.0.borrow();
+        all.iter().rfind(|announcement| announcement.since_proposal.is_some()).map(|last| (last.height, last.at))
     }
 }
 
-pub(super) struct FinalBlock {
-    pub(super) height: usize,
-    pub(super) hash: Hash,
-    pub(super) transactions: Vec<Hash>,
-    events: Vec<u8>,
-}
-
-impl FinalBlock {
-    /// How each transaction ended, in order.
-    pub(super) fn outcomes(&self, metadata: &Metadata) -> Result<Vec<Outcome>> {
-        let records = metadata.records(&self.events)?;
-        let groups = records.chunk_by(|a, b| a.transaction == b.transaction);
-        let outcomes = groups.filter_map(|group| Some(Outcome::of(group, group[0].transaction?)));
-        Ok(outcomes.collect::<Result<_, _>>()?)
-    }
-}
-
-/// Reads each block once it is announced, while the node still has its events, until dropped.
-pub(super) async fn read_blocks(
-    wallet: &mut Wallet,
-    announced: &Announced,
-    blocks: &RefCell<Vec<FinalBlock>>,
-) -> Result<()> {
-    let mut announced = announced.subscribe();
-    for height in 1.. {
-        announced.wait_for(|times| times.len() > height).await?;
-        let hash = wallet.connection.call("chain_getBlockHash", json!([height])).await?;
-        let block: Value = wallet.connection.call("chain_getBlock", json!([hash])).await?;
-        let extrinsics = Vec::<&str>::deserialize(&block["block"]["extrinsics"])?.into_iter();
-        let transactions = extrinsics.map(|digits| Ok(blake2_256(&hex::decode(digits)?))).collect::<Result<_>>()?;
-        let events = wallet.storage(&Metadata::events_key(), hash).await?.unwrap_or_default();
-        blocks.borrow_mut().push(FinalBlock { height, hash, transactions, events });
-    }
-    Ok(())
+/// After the Unix epoch.
+fn slot_start(header: &Value) -> Option<Duration> {
+    let item = hex::decode(header["digest"]["logs"][0].as_str()?).ok()?;
+    let DigestItem::PreRuntime(_, claim) = Decode::decode(&mut &item[..]).ok()? else { return None };
+    Some(Duration::from_millis(SlotClaim::decode(&mut &claim[..]).ok()?.time_ms))
 }

@@ -186,6 +186,8 @@ impl Reporting {
             let written = database.export_blocks(heights, &mut writer, |height| bar.set_position(height.0))?;
             writer.into_inner().map_err(io::IntoInnerError::into_error)?.sync_all()?;
             file.persist_noclobber(output)?;
+            // The blocks may be purged next, so the name must outlast a power cut too.
+            File::open(std::path::absolute(output)?.with_file_name(""))?.sync_all()?;
             anyhow::Ok(written.into_inner())
         };
         let written = write().with_context(|| format!("cannot export to {}", output.display()));

@@ -144,6 +144,7 @@ impl Prepared {
         } else {
             format!(" --url {}", self.ports[0].url())
         };
+        let _ = write!(text, "\nExplorer:       http://127.0.0.1:{}/", self.ports[0].rpc);
         format!(
             "{text}\nGenesis hash:   {}\nSpec and logs:  {folder}{fate}\n\nIn another terminal, try:\n\n  \
              {program} transfer --from //Alice --to //Bob --amount 1000{url}\n  {program} balance //Bob{url}\n\n\

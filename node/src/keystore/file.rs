@@ -77,7 +77,7 @@ impl KeyFile {
         Ok(Some(secret))
     }
 
-    fn decode(&self, bytes: &[u8], cipher: Option<&Cipher>) -> Result<Seed> {
+    pub(super) fn decode(&self, bytes: &[u8], cipher: Option<&Cipher>) -> Result<Seed> {
         let contents = document::parse(bytes).context("it is not JSON, so restore it from a backup")?;
         let version = contents["version"].as_u64().context("it has no version number")?;
         ensure!(version == VERSION, "it has version {version}, and this binary reads only {VERSION}");

@@ -4,6 +4,8 @@
 mod cipher;
 mod file;
 mod flags;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

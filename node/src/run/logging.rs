@@ -74,9 +74,13 @@ fn targets(directives: &[Directive]) -> Targets {
     let level = general.map_or(LevelFilter::INFO, |directive| directive.level);
     let libraries = if level == LevelFilter::TRACE { LevelFilter::DEBUG } else { level.min(LevelFilter::WARN) };
     let mut targets = Targets::new().with_default(libraries).with_target("runoff", level);
-    // Kademlia warns of things that are normal on a small network, or that any stranger can cause.
+    // These warn of things that are normal on a small network, or that any stranger can cause.
     if libraries == LevelFilter::WARN && directives.iter().all(|d| d.module.as_deref() != Some("libp2p")) {
-        targets = targets.with_target("libp2p_kad", LevelFilter::ERROR);
+        targets = targets.with_targets(["libp2p_kad", "libp2p_identify"].map(|name| (name, LevelFilter::ERROR)));
+    }
+    // Any client can make it log errors, by sending something that is not HTTP.
+    if level != LevelFilter::TRACE {
+        targets = targets.with_target("actix_http", LevelFilter::OFF);
     }
     for Directive { module, level } in directives {
         let Some(module) = module.as_deref() else { continue };
@@ -130,7 +134,10 @@ mod tests {
             ("network=debug,ERROR", "runoff_rpc", Some(Level::ERROR)),
             ("debug, txpool=off", "runoff_actors::pool::actor", None),
             ("debug", "yamux", Some(Level::WARN)),
+            ("info", "actix_http::h1::dispatcher", None),
+            ("actix_http=warn", "actix_http::h1::dispatcher", Some(Level::WARN)),
             ("sync", "runoff_actors::sync", Some(Level::TRACE)),
+            ("info", "libp2p_identify::handler", Some(Level::ERROR)),
             ("libp2p=debug", "libp2p_kad::behaviour", Some(Level::DEBUG)),
             ("my_pallet::calls=trace", "my_pallet::calls", Some(Level::TRACE)),
         ] {

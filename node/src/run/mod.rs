@@ -91,7 +91,8 @@ impl Run {
 
         // Whatever can be refused comes before the first write.
         ensure_unused(base_path)?;
-        let CheckedSpec { spec, genesis, boot_nodes } = CheckedSpec::load(chain, &runtimes)?;
+        let (CheckedSpec { spec, genesis, boot_nodes }, note) =
+            CheckedSpec::load_to_run(chain, &runtimes, &database(base_path))?;
         let rpc_host = if self.rpc_external { Ipv4Addr::UNSPECIFIED } else { Ipv4Addr::LOCALHOST };
         let (peer_sockets, peer_flag) = self.peers.sockets();
         let rpc_listener = ports::claim((rpc_host, self.rpc_port).into(), &peer_sockets, peer_flag)?;
@@ -108,6 +109,8 @@ impl Run {
             Some(signer) => format!("validator {} of {}", signer.index(), spec.consensus.keys.committee().size()),
             None => "a follower".to_owned(),
         };
+        let state_root = genesis.header.state_root;
+        note.iter().for_each(|note| note.withdraw(&database(base_path)));
         let node = Node::start(NodeConfig {
             data_dir: database(base_path),
             genesis: genesis.header,
@@ -120,8 +123,7 @@ impl Run {
             history: self.history.get(),
             limits: runoff_actors::Limits { pool: self.clients.pool(), ..Default::default() },
         })?;
-        // A node runs for months, and the section may be large.
-        drop(spec.genesis);
+        note.iter().for_each(|note| note.write(&database(base_path), state_root));
 
         let rpc_socket = rpc_listener.local_addr()?;
         let rpc = RpcServer::start(

@@ -9,7 +9,8 @@ use anyhow::{Result, ensure};
 use runoff_sim::{Failure, FuzzReport, Milestone, Scenario};
 use serde_json::json;
 
-use super::{progress_bar, range, run_traced};
+use super::recording::Recording;
+use super::{progress_bar, range};
 use crate::terminal::{counted, print, shell_word};
 
 /// The failures that are printed in full, unless they go into JSON.
@@ -20,9 +21,8 @@ pub(crate) struct Fuzz {
     /// The seeds from A up to B, without B; or one seed
     #[arg(long, value_name = "A[..B]", default_value = "0..100", value_parser = seeds)]
     seeds: Range<u64>,
-    /// Print the scenario and every event on stderr. Takes one seed
-    #[arg(long)]
-    trace: bool,
+    #[command(flatten)]
+    recording: Recording,
     /// Print one JSON value
     #[arg(long)]
     json: bool,
@@ -36,7 +36,7 @@ fn seeds(text: &str) -> Result<Range<u64>, String> {
 
 fn replay_command(seed: u64) -> String {
     let program = std::env::args_os().next().unwrap_or_else(|| "runoff".into());
-    format!("{} sim fuzz --seeds {seed} --trace", shell_word(program.display()))
+    format!("{} sim fuzz --seeds {seed} --trace seed-{seed}.html", shell_word(program.display()))
 }
 
 impl Fuzz {
@@ -89,10 +89,10 @@ impl Fuzz {
 
     fn fuzz(&self) -> Result<FuzzReport> {
         let Range { start, end } = self.seeds;
-        if self.trace {
-            ensure!(end - start == 1, "--trace takes one seed, as in --seeds {start}");
+        if self.recording.is_wanted() {
+            ensure!(end - start == 1, "--trace and --events take one seed, as in --seeds {start}");
             let mut report = FuzzReport::default();
-            report.add(start, run_traced(&Scenario::hostile(start), true)?);
+            report.add(start, self.recording.run(&Scenario::hostile(start))?);
             return Ok(report);
         }
         let progress = progress_bar(end - start)?;

@@ -3,15 +3,15 @@
 mod fuzz;
 mod judge;
 mod paper;
+mod recording;
 mod run;
 
-use std::io::{self, BufWriter, Write};
 use std::time::Duration;
 
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressStyle};
-use runoff_sim::{Lie, Outcome, Scenario};
+use runoff_sim::Lie;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum SimCommand {
@@ -55,14 +55,4 @@ fn progress_bar(runs: u64) -> Result<ProgressBar> {
     let progress = ProgressBar::new(runs).with_style(style);
     progress.enable_steady_tick(Duration::from_millis(500));
     Ok(progress)
-}
-
-fn run_traced(scenario: &Scenario, trace: bool) -> Result<Outcome> {
-    if !trace {
-        return Ok(scenario.run()?);
-    }
-    // A reader that has gone, such as `head`, does not change the outcome.
-    let mut stderr = BufWriter::new(io::stderr());
-    let _ = writeln!(stderr, "{scenario:?}");
-    Ok(scenario.run_observed(|at_ms, event| _ = writeln!(stderr, "{at_ms:>7} {event}"))?)
 }

@@ -7,7 +7,8 @@ use runoff_consensus::{Params, Spread};
 use runoff_sim::{Failure, Fault, Figures, Lie, Load, Outcome, Scenario, Topology};
 use serde::Serialize;
 
-use super::{range, run_traced};
+use super::range;
+use super::recording::Recording;
 use crate::terminal::{counted, print};
 
 #[derive(clap::Args)]
@@ -66,9 +67,8 @@ pub(crate) struct Run {
     /// The same seed and flags give the same run
     #[arg(long, value_name = "X", default_value_t = 0)]
     seed: u64,
-    /// Print every event on stderr
-    #[arg(long)]
-    trace: bool,
+    #[command(flatten)]
+    recording: Recording,
     /// Print one JSON value
     #[arg(long)]
     json: bool,
@@ -116,19 +116,16 @@ impl Run {
     }
 
     pub(super) fn run(self) -> Result<()> {
-        let Outcome { figures, failure, .. } = run_traced(&self.scenario()?, self.trace)?;
+        let Outcome { figures, failure, .. } = self.recording.run(&self.scenario()?)?;
         if self.json {
             let forks = usize::from(matches!(failure, Some((_, Failure::Fork { .. }))));
             let failure = failure.as_ref().map(|(_, failure)| failure.to_string());
             print(serde_json::to_string(&Report { figures: &figures, forks, failure })?)?;
-        } else {
+        } else if failure.is_none() {
             print(self.summary(&figures))?;
         }
         let Some((at_ms, failure)) = failure else { return Ok(()) };
-        bail!(
-            "seed {} failed after {at_ms} ms: {failure}\nTo replay it, run this command again with --trace",
-            self.seed
-        )
+        bail!("seed {} failed after {at_ms} ms: {failure}\n{}", self.seed, self.recording.advice())
     }
 
     fn summary(&self, figures: &Figures) -> String {

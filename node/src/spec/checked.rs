@@ -6,10 +6,12 @@ use anyhow::{Context, Result};
 use runoff_ceremony::{Ceremony, Draft, PublicFile};
 use runoff_chain_spec::{CEREMONY_KEY, ChainSpec, Consensus, Genesis, MAX_SPEC_MIB, SpecError, document};
 use runoff_network::BootNode;
+use runoff_primitives::Header;
 use runoff_runtime::Runtimes;
 use runoff_state::State;
 use serde_json::Value;
 
+use super::note::{GenesisNote, without_genesis};
 use super::review::{Review, refuse_weak_coin};
 
 /// Whether `path` stands for the built-in development chain. A file of that name is `./dev`.
@@ -41,6 +43,34 @@ pub(super) enum Checked {
 impl CheckedSpec {
     pub(crate) fn load(path: &Path, runtimes: &Runtimes) -> Result<Self> {
         load(path, "chain spec", runtimes, |file| Ok(Self::new(ChainSpec::from_document(file)?, runtimes)?))
+    }
+
+    /// As [`Self::load`], but with no `genesis` section, and with no genesis state if `database` has no need of it.
+    /// Otherwise a large spec comes with the note that will say so.
+    pub(crate) fn load_to_run(
+        path: &Path,
+        runtimes: &Runtimes,
+        database: &Path,
+    ) -> Result<(Self, Option<GenesisNote>)> {
+        let load = || {
+            let bytes = read(path, runtimes)?;
+            let note = GenesisNote::for_spec(&bytes);
+            if let Some(state_root) = note.as_ref().and_then(|note| note.state_root(database))
+                && let Some(file) = without_genesis(&bytes)
+            {
+                let spec = ChainSpec::from_document(file)?;
+                refuse_weak_coin(&spec)?;
+                let genesis =
+                    Genesis { header: Header::genesis(state_root, spec.consensus.hash()), state: State::empty() };
+                return Ok((Self { boot_nodes: parse_boot_nodes(&spec.boot_nodes)?, spec, genesis }, None));
+            }
+            let file = document::parse(&bytes)?;
+            drop(bytes);
+            let mut checked = Self::new(ChainSpec::from_document(file)?, runtimes)?;
+            checked.spec.genesis = Value::Null;
+            Ok::<_, SpecError>((checked, note))
+        };
+        load().with_context(|| format!("cannot use the chain spec {}", path.display()))
     }
 
     pub(crate) fn new(spec: ChainSpec, runtimes: &Runtimes) -> Result<Self, SpecError> {
@@ -99,10 +129,13 @@ impl Checked {
     }
 }
 
-fn load<T>(path: &Path, what: &str, runtimes: &Runtimes, check: impl FnOnce(Value) -> Result<T>) -> Result<T> {
+fn read(path: &Path, runtimes: &Runtimes) -> Result<Vec<u8>, SpecError> {
     let dev = || ChainSpec::development(Consensus::development().0, runtimes, Vec::new()).to_json().into_bytes();
-    let bytes = if is_dev(path) { Ok(dev()) } else { document::read(path, MAX_SPEC_MIB) };
-    let checked = bytes.and_then(|bytes| document::parse(&bytes)).map_err(Into::into).and_then(check);
+    if is_dev(path) { Ok(dev()) } else { document::read(path, MAX_SPEC_MIB) }
+}
+
+fn load<T>(path: &Path, what: &str, runtimes: &Runtimes, check: impl FnOnce(Value) -> Result<T>) -> Result<T> {
+    let checked = read(path, runtimes).and_then(|bytes| document::parse(&bytes)).map_err(Into::into).and_then(check);
     checked.with_context(|| format!("cannot use the {what} {}", path.display()))
 }
 

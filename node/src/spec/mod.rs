@@ -3,6 +3,7 @@
 mod checked;
 mod create;
 mod export;
+mod note;
 mod report;
 mod review;
 

@@ -114,3 +114,28 @@ fn a_mixed_batch_picks_out_exactly_the_forgeries() {
     assert_eq!(SignatureCheck::verify_batch(&checks), Vec::from_iter((0..240).map(|tag| !forged(tag))));
     assert!(SignatureCheck::verify_batch(&[]).is_empty());
 }
+
+#[test]
+fn every_flipped_bit_of_a_key_or_signature_gets_one_verdict_whether_or_not_the_key_is_remembered() {
+    for bit in 0..8 * (32 + 64) {
+        let mut check = good(Scheme::Ed25519, 9);
+        match (bit / 8usize).checked_sub(32) {
+            None => check.signer.0[bit / 8] ^= 1 << (bit % 8),
+            Some(byte) => bytes_of(&mut check)[byte] ^= 1 << (bit % 8),
+        }
+        assert_verdict(&check, false);
+    }
+}
+
+#[test]
+fn two_forgeries_that_cancel_each_other_do_not_pass_together() {
+    let mut checks = [0, 1, 2, 3].map(|tag| good(Scheme::Ed25519, tag));
+    let shifted = |check: &mut SignatureCheck, by: curve25519_dalek::Scalar| {
+        let s = &mut bytes_of(check)[32..];
+        let sum = curve25519_dalek::Scalar::from_bytes_mod_order(s[..].try_into().unwrap()) + by;
+        s.copy_from_slice(sum.as_bytes());
+    };
+    shifted(&mut checks[0], curve25519_dalek::Scalar::ONE);
+    shifted(&mut checks[1], -curve25519_dalek::Scalar::ONE);
+    assert_eq!(SignatureCheck::verify_batch(&checks), [false, false, true, true]);
+}

@@ -1,8 +1,6 @@
 //! `author_*` and `payment_*`: transactions on their way in.
 
 use parity_scale_codec::{Compact, DecodeAll, Encode};
-use runoff_actors::pool::Watch;
-use runoff_primitives::Extrinsic;
 use serde_json::json;
 
 use super::Handler::{Later, Now, Unsubscribe};
@@ -19,23 +17,20 @@ pub(super) const METHODS: &[Method] = &[
     Method(&["payment_queryInfo"], &["extrinsic", "at"], Now(fee)),
 ];
 
-async fn offer(call: &Call<'_>, extrinsic: Extrinsic) -> RpcResult<Watch> {
-    let client = &call.service.client;
-    let seen = client.head().header.number;
-    Ok(client.pool().submit(extrinsic, seen).await?)
-}
-
 async fn submit(call: &Call<'_>) -> RpcResult {
     let extrinsic = call.params.extrinsic()?;
-    let hash = extrinsic.hash();
-    offer(call, extrinsic).await.map(|_| json!(hash))
+    let (client, hash) = (&call.service.client, extrinsic.hash());
+    client.pool().submit(extrinsic, client.height()).await?;
+    Ok(runoff_primitives::hex::encode(hash).into())
 }
 
 async fn submit_and_watch(call: &Call<'_>) -> RpcResult {
     let (subscriptions, extrinsic) = (call.caller.subscriptions()?, call.params.extrinsic()?);
     // First, so that an error always means that the transaction was not taken.
     let id = subscriptions.borrow_mut().open(EXTRINSIC_UPDATE, Topic::Transaction, &call.service.config.limits)?;
-    let watch = offer(call, extrinsic).await.inspect_err(|_| subscriptions.borrow_mut().close(id))?;
+    let client = &call.service.client;
+    let watch = client.pool().submit_and_watch(extrinsic, client.height()).await;
+    let watch = watch.inspect_err(|_| subscriptions.borrow_mut().close(id))?;
     call.caller.opened.borrow_mut().push(Opened { id, watch: Some(watch) });
     Ok(id.into())
 }

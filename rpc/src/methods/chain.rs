@@ -7,7 +7,7 @@ use super::Handler::{Now, Subscribe, Unsubscribe};
 use super::{Call, Method, SUBSCRIPTION};
 use crate::error::{RpcError, RpcResult};
 use crate::heads::header_json;
-use crate::params::height;
+use crate::params::{Scalar, height};
 use crate::subscriptions::{ALL_HEAD, FINALIZED_HEAD, NEW_HEAD, Topic};
 
 pub(super) const METHODS: &[Method] = &[
@@ -44,16 +44,15 @@ fn heads(_: &Call) -> RpcResult<Topic> {
 }
 
 fn block_hash(call: &Call) -> RpcResult {
-    let hash_at = |number: &Value| Ok(json!(call.service.client.block_hash(height(number)?)?));
+    let hash_at = |Scalar(number)| Ok(json!(call.service.client.block_hash(height(&number)?)?));
     let limit = call.service.config.limits.max_keys;
     // Substrate calls the parameter `hash`, though it is a number or a list of them.
-    match call.params.optional("hash")? {
-        None => Ok(json!(call.service.client.head().hash)),
-        Some(Value::Array(numbers)) if numbers.len() > limit => {
+    match call.params.list_length("hash") {
+        None => call.params.optional("hash")?.map_or_else(|| Ok(json!(call.service.client.head().hash)), hash_at),
+        Some(count) if count > limit => {
             Err(RpcError::invalid_params(format_args!("a call may ask for {limit} blocks")))
         }
-        Some(Value::Array(numbers)) => numbers.iter().map(hash_at).collect(),
-        Some(number) => hash_at(&number),
+        Some(_) => call.params.required::<Vec<Scalar>>("hash")?.into_iter().map(hash_at).collect(),
     }
 }
 

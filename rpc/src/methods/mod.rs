@@ -10,12 +10,12 @@ use std::cell::RefCell;
 
 use futures::future::LocalBoxFuture;
 use runoff_actors::Head;
+use serde_json::json;
 use serde_json::value::RawValue;
-use serde_json::{Value, json};
 
 use crate::error::{Code, RpcResult, excerpt};
 use crate::jsonrpc;
-use crate::params::Params;
+use crate::params::{Params, Scalar};
 use crate::service::Service;
 use crate::subscriptions::{Opened, Subscriptions, Topic};
 
@@ -100,7 +100,7 @@ impl<'a> Caller<'a> {
                 Ok(id.into())
             }
             Handler::Unsubscribe(notification) => {
-                let id: Value = call.params.required("subscription")?;
+                let Scalar(id) = call.params.required("subscription")?;
                 Ok(self.subscriptions()?.borrow_mut().unsubscribe(notification, &id).into())
             }
         }

@@ -61,8 +61,8 @@ fn within_limit(call: &Call, count: usize) -> RpcResult<usize> {
 
 /// The parameter `keys`.
 pub(super) fn keys(call: &Call) -> RpcResult<Vec<Vec<u8>>> {
+    within_limit(call, call.params.list_length("keys").unwrap_or_default())?;
     let keys: Vec<Hex> = call.params.required("keys")?;
-    within_limit(call, keys.len())?;
     if keys.iter().any(|Hex(key)| key.len() > MAX_KEY_BYTES) {
         return Err(RpcError::invalid_params(format_args!("keys: no key is longer than {MAX_KEY_BYTES} bytes")));
     }

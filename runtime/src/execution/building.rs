@@ -26,10 +26,18 @@ impl Builder {
 
 impl BlockBuilder for Builder {
     fn push(&mut self, extrinsic: &Extrinsic) -> Result<Result<(), Refusal>, Fault> {
+        Ok(self.push_all(std::slice::from_ref(extrinsic))?.remove(0))
+    }
+
+    fn push_all(&mut self, extrinsics: &[Extrinsic]) -> Result<Vec<Result<(), Refusal>>, Fault> {
         guard::enter(&self.execution.table.clone(), || {
-            self.execution.push(extrinsic)?;
-            self.pushed.push(extrinsic.clone());
-            Ok(())
+            let verified = self.execution.verify(extrinsics);
+            let push = |(extrinsic, transaction): (&Extrinsic, Result<_, _>)| {
+                self.execution.apply(&transaction?, false)?;
+                self.pushed.push(extrinsic.clone());
+                Ok(())
+            };
+            extrinsics.iter().zip(verified).map(push).collect()
         })
     }
 

@@ -1,5 +1,9 @@
 //! Taking a transaction apart, and checking its signature at most once.
 
+use std::num::NonZero;
+use std::sync::LazyLock;
+use std::thread;
+
 use parity_scale_codec::{Decode, Encode, Error, Input};
 use runoff_primitives::{AccountId, Extrinsic, Hash, SignatureCheck, SigningContext, Terms, Transaction, sha256};
 
@@ -8,8 +12,11 @@ use crate::{Chain, DispatchClass, DispatchInfo, Pays, Refusal, RuntimeCall, Weig
 /// What every transaction weighs besides its call: mostly its signature.
 pub const BASE_WEIGHT: Weight = Weight::from_micros(40);
 
-/// The most signatures in one batch. A larger one is no faster, and takes more memory.
-const BATCH: usize = 1024;
+/// The most signatures in one batch. A larger one is hardly faster, and takes more memory.
+const MAX_BATCH: usize = 2048;
+
+/// The fewest signatures that get a thread. In smaller batches each costs more.
+const MIN_SHARE: usize = 640;
 
 /// A transaction, as [`Pallet::admit`](crate::Pallet::admit) sees it. It decodes from an extrinsic, whose signature is
 /// not looked at.
@@ -88,11 +95,32 @@ impl Unverified {
     }
 }
 
+/// The verdict on each, in order, whatever the number of cores.
+fn on_all_cores(checks: &[&(Hash, SignatureCheck)]) -> Vec<bool> {
+    static CORES: LazyLock<usize> = LazyLock::new(|| thread::available_parallelism().map_or(1, NonZero::get));
+    let in_batches = |share: &[&(Hash, SignatureCheck)]| {
+        let batches = share.chunks(share.len().div_ceil(share.len().div_ceil(MAX_BATCH).max(1)).max(1));
+        Vec::from_iter(batches.flat_map(|batch| SignatureCheck::verify_batch(batch.iter().map(|(_, check)| check))))
+    };
+    let threads = (checks.len() / MIN_SHARE).min(*CORES);
+    if threads <= 1 {
+        return in_batches(checks);
+    }
+    thread::scope(|scope| {
+        let start = |share| (share, thread::Builder::new().spawn_scoped(scope, move || in_batches(share)));
+        let started = Vec::from_iter(checks.chunks(checks.len().div_ceil(threads)).map(start));
+        // A thread that the system refuses must not change the verdicts.
+        let finished = started.into_iter().flat_map(|(share, thread)| {
+            thread.ok().and_then(|thread| thread.join().ok()).unwrap_or_else(|| in_batches(share))
+        });
+        finished.collect()
+    })
+}
+
 /// Checks the signatures that `chain` does not remember, in batches, and has it remember the good ones.
 pub(super) fn verify(chain: &Chain, opened: Vec<Result<Unverified, Refusal>>) -> Vec<Result<Verified, Refusal>> {
     let checks = Vec::from_iter(opened.iter().flatten().filter_map(|unverified| unverified.check.as_ref()));
-    let batches = checks.chunks(BATCH).map(|batch| SignatureCheck::verify_batch(batch.iter().map(|(_, check)| check)));
-    let mut verdicts = Vec::from_iter(batches.flatten()).into_iter();
+    let mut verdicts = on_all_cores(&checks).into_iter();
     let mut settle = |Unverified { transaction, check }| {
         if let Some((fingerprint, _)) = check {
             if verdicts.next() != Some(true) {

@@ -64,11 +64,13 @@ impl fmt::Debug for Chain {
     }
 }
 
+type Generation = HashSet<Hash, foldhash::fast::RandomState>;
+
 /// A set of hashes that forgets the oldest.
 pub(crate) struct Recent {
     at_least: usize,
     /// The newer generation, then the older.
-    generations: Mutex<[HashSet<Hash>; 2]>,
+    generations: Mutex<[Generation; 2]>,
 }
 
 impl Recent {
@@ -77,7 +79,7 @@ impl Recent {
         Self { at_least, generations: Mutex::default() }
     }
 
-    fn generations(&self) -> MutexGuard<'_, [HashSet<Hash>; 2]> {
+    fn generations(&self) -> MutexGuard<'_, [Generation; 2]> {
         self.generations.lock().unwrap_or_else(PoisonError::into_inner)
     }
 

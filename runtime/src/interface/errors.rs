@@ -9,6 +9,7 @@ use crate::Weight;
 
 /// This node cannot tell. It says nothing about the block or transaction at hand, and the node should stop.
 #[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum Fault {
     /// The state could not be read.
     #[error(transparent)]
@@ -31,6 +32,7 @@ pub enum Fault {
 /// Why a transaction may not enter the pool or a block.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[expect(missing_docs, reason = "each message says it all")]
+#[non_exhaustive]
 pub enum Refusal {
     #[error("the transaction cannot be decoded: {0}")]
     Undecodable(String),
@@ -94,6 +96,7 @@ pub enum BlockError {
 /// What is wrong with a block.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[expect(missing_docs, reason = "each message says it all")]
+#[non_exhaustive]
 pub enum InvalidBlock {
     #[error("its header has the wrong {0}")]
     Header(&'static str),
@@ -121,6 +124,7 @@ impl fmt::Display for PalletDigests {
 /// Why a `state_call` has no answer.
 #[derive(Clone, Debug, thiserror::Error)]
 #[expect(missing_docs, reason = "each message says it all")]
+#[non_exhaustive]
 pub enum ApiError {
     #[error("the runtime has no function {0:?}")]
     UnknownFunction(String),

@@ -14,6 +14,7 @@ pub use errors::{ApiError, BlockError, Fault, GenesisError, InvalidBlock, Pallet
 use runoff_primitives::{AccountId, Block, Body, Extrinsic, Hash, Header, Height, SlotClaim};
 use runoff_state::{Changes, State};
 pub use runtimes::Runtimes;
+pub(crate) use runtimes::SPEC_VERSION;
 pub(crate) use version::Code;
 pub use version::{CODE_KEY, Version};
 
@@ -30,7 +31,7 @@ pub trait Runtime: Send + Sync {
     /// The `genesis` section of a development chain's spec.
     fn development_genesis(&self, development: &Development) -> serde_json::Value;
 
-    /// The state that a spec's `genesis` section describes.
+    /// The state that a spec's `genesis` section describes. Its key `specVersion` has picked this runtime.
     fn genesis(&self, section: &serde_json::Value, validators: &[ValidatorKey]) -> Result<Changes, GenesisError>;
 
     /// What turns the state of another chain's `exported` block into a first state, given the rest of a spec's
@@ -71,6 +72,9 @@ pub trait Runtime: Send + Sync {
 pub trait BlockBuilder {
     /// Adds a transaction, or says why not and changes nothing. After [`Refusal::BlockFull`] a smaller one may fit.
     fn push(&mut self, extrinsic: &Extrinsic) -> Result<Result<(), Refusal>, Fault>;
+
+    /// As [`Self::push`] for each in turn, but much cheaper, as their signatures are checked together.
+    fn push_all(&mut self, extrinsics: &[Extrinsic]) -> Result<Vec<Result<(), Refusal>>, Fault>;
 
     /// Ends the block.
     fn finish(self: Box<Self>) -> Result<Built, BlockError>;

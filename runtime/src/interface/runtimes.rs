@@ -9,7 +9,7 @@ use super::version::Code;
 use crate::{Development, Fault, GenesisError, Runtime, ValidatorKey};
 
 /// The key of a `genesis` section that picks the runtime a chain starts with.
-const SPEC_VERSION: &str = "specVersion";
+pub(crate) const SPEC_VERSION: &str = "specVersion";
 
 /// The versions of a runtime that one binary holds: at least one. Cheap to clone.
 #[derive(Clone)]
@@ -67,8 +67,7 @@ impl Runtimes {
             path: format!("genesis.{SPEC_VERSION}"),
             problem: format!("it is {wanted}, but this binary holds only {}", self.held()),
         })?;
-        let pallets = section.as_object().into_iter().flatten().filter(|(key, _)| *key != SPEC_VERSION);
-        runtime.genesis(&pallets.map(|(key, value)| (key.clone(), value.clone())).collect(), validators)
+        runtime.genesis(section, validators)
     }
 
     /// Whether this binary holds `spec_version`.

@@ -1,5 +1,7 @@
 //! How a map's key becomes part of a storage key, which decides the order of iteration.
 
+use std::cell::RefCell;
+
 use frame_metadata::v14::StorageHasher;
 use parity_scale_codec::{Decode, Encode, Error};
 use runoff_primitives::{blake2_128, twox_64};
@@ -28,6 +30,22 @@ pub struct FastHashed;
 /// Unsigned integers, most significant byte first, so that entries come in numeric order.
 pub struct Sorted;
 
+/// A transaction reads and writes its one or two accounts many times, so the last two hashes of 32 bytes are kept.
+fn remembered_blake2_128(encoded: &[u8]) -> [u8; 16] {
+    type Remembered = Option<([u8; 32], [u8; 16])>;
+    thread_local! {
+        static LAST: RefCell<[Remembered; 2]> = const { RefCell::new([None; 2]) };
+    }
+    let Ok(key) = <[u8; 32]>::try_from(encoded) else { return blake2_128(encoded) };
+    LAST.with_borrow_mut(|last| {
+        last.iter().flatten().find(|(known, _)| *known == key).map(|(_, hash)| *hash).unwrap_or_else(|| {
+            let hash = blake2_128(encoded);
+            *last = [Some((key, hash)), last[0]];
+            hash
+        })
+    })
+}
+
 macro_rules! hashed_layout {
     ($($layout:ty: $hash:ident, $bytes:literal, $hasher:ident;)*) => {$(
         impl<K: Storable> KeyLayout<K> for $layout {
@@ -50,7 +68,7 @@ macro_rules! hashed_layout {
 }
 
 hashed_layout! {
-    Hashed: blake2_128, 16, Blake2_128Concat;
+    Hashed: remembered_blake2_128, 16, Blake2_128Concat;
     FastHashed: twox_64, 8, Twox64Concat;
 }
 

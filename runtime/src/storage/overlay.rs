@@ -1,8 +1,12 @@
 //! A block's changes so far, on top of its parent's state, with a way back.
 
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
 use std::iter;
 use std::ops::Bound;
 
+use indexmap::IndexMap;
+use indexmap::map::Entry;
 use runoff_primitives::hex;
 use runoff_state::{Changes, MAX_KEY_BYTES, State};
 
@@ -10,23 +14,51 @@ use crate::guard::readable;
 
 pub(crate) struct Overlay {
     base: State,
-    changes: Changes,
+    /// In the order of their first writes, whatever the hasher's seed.
+    changes: IndexMap<Vec<u8>, Option<Vec<u8>>, foldhash::fast::RandomState>,
+    /// The first so many keys of `changes`. Most blocks never iterate, so it catches up only when one does.
+    sorted: RefCell<BTreeSet<Vec<u8>>>,
     journal: Vec<Undo>,
+    /// Until there is a mark, no write can be undone, so the journal needs none.
+    has_mark: Cell<bool>,
+    /// What `base` has for the first few plain values that were read, as every transaction reads the same settings.
+    settings: RefCell<Vec<(SettingKey, Option<Vec<u8>>)>>,
 }
 
-/// A key that was written, with the entry that the changes had for it before.
-type Undo = (Vec<u8>, Option<Option<Vec<u8>>>);
+/// The key of a value that is in no map.
+type SettingKey = [u8; 32];
+const MAX_SETTINGS: usize = 16;
+const MAX_SETTING_BYTES: usize = 256;
+
+enum Undo {
+    /// The last of the changes was the first to its key.
+    Added,
+    Replaced {
+        index: usize,
+        before: Option<Vec<u8>>,
+    },
+}
 
 impl Overlay {
     pub(crate) fn new(base: State) -> Self {
-        Self { base, changes: Changes::new(), journal: Vec::new() }
+        let (changes, sorted, journal, has_mark, settings) = Default::default();
+        Self { base, changes, sorted, journal, has_mark, settings }
     }
 
     pub(crate) fn read<T>(&self, key: &[u8], reader: impl FnOnce(&[u8]) -> T) -> Option<T> {
-        match self.changes.get(key) {
-            Some(changed) => changed.as_deref().map(reader),
-            None => readable(self.base.get(key)).as_deref().map(reader),
+        if let Some(changed) = self.changes.get(key) {
+            return changed.as_deref().map(reader);
         }
+        let Ok(setting) = SettingKey::try_from(key) else { return readable(self.base.get(key)).as_deref().map(reader) };
+        if let Some((_, known)) = self.settings.borrow().iter().find(|(known, _)| *known == setting) {
+            return known.as_deref().map(reader);
+        }
+        let value = readable(self.base.get(key));
+        if self.settings.borrow().len() < MAX_SETTINGS && value.as_ref().is_none_or(|it| it.len() <= MAX_SETTING_BYTES)
+        {
+            self.settings.borrow_mut().push((setting, value.as_deref().map(<[u8]>::to_vec)));
+        }
+        value.as_deref().map(reader)
     }
 
     pub(crate) fn is_changed(&self, key: &[u8]) -> bool {
@@ -39,17 +71,34 @@ impl Overlay {
             "the storage key {}… is longer than {MAX_KEY_BYTES} bytes",
             hex::encode(&key[..32])
         );
-        let before = match self.changes.get_mut(&key) {
-            Some(entry) => Some(std::mem::replace(entry, value)),
-            None => self.changes.insert(key.clone(), value),
+        let undo = match self.changes.entry(key) {
+            Entry::Occupied(mut entry) => Undo::Replaced { index: entry.index(), before: entry.insert(value) },
+            Entry::Vacant(entry) => {
+                entry.insert(value);
+                Undo::Added
+            }
         };
-        self.journal.push((key, before));
+        if self.has_mark.get() {
+            self.journal.push(undo);
+        }
+    }
+
+    /// The changes whose keys are `start` or later, in key order.
+    fn changes_from(&self, start: &[u8]) -> impl Iterator<Item = (&Vec<u8>, &Option<Vec<u8>>)> + use<'_> {
+        let mut sorted = self.sorted.borrow_mut();
+        let unsorted = &self.changes[sorted.len()..];
+        sorted.extend(unsorted.keys().cloned());
+        drop(sorted);
+        let first_from = move |bound: Bound<&[u8]>| {
+            self.changes.get_key_value(self.sorted.borrow().range::<[u8], _>((bound, Bound::Unbounded)).next()?)
+        };
+        iter::successors(first_from(Bound::Included(start)), move |(key, _)| first_from(Bound::Excluded(key)))
     }
 
     /// The entries under `prefix` whose keys are `start` or later, in key order.
     pub(crate) fn entries(&self, prefix: Vec<u8>, start: &[u8]) -> impl Iterator<Item = (Vec<u8>, Vec<u8>)> + use<'_> {
         let mut stored = readable(self.base.entries_from(start)).map(readable).peekable();
-        let mut changed = self.changes.range::<[u8], _>((Bound::Included(start), Bound::Unbounded)).peekable();
+        let mut changed = self.changes_from(start).peekable();
         let merged = iter::from_fn(move || {
             match changed.next_if(|(key, _)| stored.peek().is_none_or(|entry| &key[..] <= entry.key())) {
                 Some((key, value)) => {
@@ -64,25 +113,30 @@ impl Overlay {
 
     /// A point that [`Self::roll_back`] can return to.
     pub(crate) fn mark(&self) -> usize {
+        self.has_mark.set(true);
         self.journal.len()
     }
 
     pub(crate) fn roll_back(&mut self, mark: usize) {
-        for (key, before) in self.journal.drain(mark..).rev() {
-            match before {
-                Some(entry) => self.changes.insert(key, entry),
-                None => self.changes.remove(&key),
-            };
+        for undo in self.journal.drain(mark..).rev() {
+            match undo {
+                Undo::Replaced { index, before } => self.changes[index] = before,
+                Undo::Added => {
+                    let (key, _) = self.changes.pop().expect("each addition is undone once");
+                    self.sorted.get_mut().remove(&key);
+                }
+            }
         }
     }
 
     /// Gives up the way back, and with it every mark.
     pub(crate) fn forget_journal(&mut self) {
         self.journal.clear();
+        self.has_mark.set(false);
     }
 
     pub(crate) fn into_parts(self) -> (State, Changes) {
-        (self.base, self.changes)
+        (self.base, self.changes.into_iter().collect())
     }
 }
 
@@ -119,6 +173,8 @@ mod tests {
                     };
                 }
                 if undo {
+                    // So that the sorted keys hold some that the roll-back must take out.
+                    overlay.entries(Vec::new(), &[]).count();
                     overlay.roll_back(mark);
                     model = before;
                 }

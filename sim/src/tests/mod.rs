@@ -1,9 +1,11 @@
 mod attacks;
+mod clocks;
 mod fallback;
 mod fuzzing;
 mod healthy;
 mod liars;
 mod regressions;
+mod traces;
 
 use runoff_consensus::{Params, Spread};
 

@@ -30,3 +30,17 @@ fn the_second_block_of_a_forking_leader_is_asked_for_at_once() {
     let figures = passes(&scenario.with_liars(2, &[Lie::DoubleBlock, Lie::Abstain])).figures;
     assert!(figures.acceptance_ms.p99 < 900, "{figures:?}");
 }
+
+#[test]
+fn validators_back_from_a_long_outage_do_not_wait_for_the_disk_once_for_each_block() {
+    // The two that stay make some sixty blocks, which the others must validate first. One at a time, that takes 3 s.
+    let down = |scenario: Scenario, node| scenario.with_fault(10..210, Fault::Crash { node });
+    let scenario = (0..2).fold(Scenario { disk_ms: 100, delay_ms: 5..=5, ..chain(4, 210) }, down);
+    let mut recovered_ms = None;
+    passes_watched(&scenario, |at_ms, event| {
+        if matches!(event, Event::Committed { height, .. } if height.0 > 50) {
+            recovered_ms.get_or_insert(at_ms - scenario.length_ms());
+        }
+    });
+    assert!(recovered_ms.is_some_and(|ms| ms < 1500), "{recovered_ms:?}");
+}

@@ -71,6 +71,9 @@ impl World<'_> {
                 return if count { self.count_holdings(node) } else { Ok(()) };
             };
             holdings_touched |= matches!(envelope, Envelope::VoteGraph(_) | Envelope::BlockPool(_));
+            if let (Some(recorder), Envelope::ComplianceValidator(_)) = (&mut self.recorder, &envelope) {
+                recorder.stir(node);
+            }
             process.machines.deliver(now, envelope, &mut self.outbox);
             self.route(node)?;
             if self.scenario.interleave && self.rng.random_ratio(1, 16) {

@@ -35,6 +35,9 @@ impl World<'_> {
             executor_busy_until_ms: 0,
             started_ms: self.now_ms,
         }));
+        if let Some(recorder) = &mut self.recorder {
+            recorder.start(node, self.now_ms);
+        }
         self.emit(Event::Started { node, again: self.nodes[node].life > 0, height: self.nodes[node].disk.height() });
         self.route(node)?;
         MachineId::ALL.iter().for_each(|machine| self.schedule_work(self.now_ms, node, Work::Tick(*machine)));

@@ -3,6 +3,7 @@
 mod host;
 mod lifecycle;
 mod script;
+mod tracing;
 mod wire;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -24,6 +25,7 @@ use crate::liars::Liar;
 use crate::network::{Network, Parcel};
 use crate::outcome::Meter;
 use crate::scheduler::Scheduler;
+use crate::trace::Recorder;
 use crate::{Event, Failure, Fault, Figures, Lie, NodeId, Outcome, Scenario, ScenarioError};
 
 /// Every honest node must accept a new block within this long of healing.
@@ -105,6 +107,7 @@ pub(crate) struct World<'a> {
     checks: Checks,
     meter: Meter,
     figures: Option<Figures>,
+    recorder: Option<Recorder>,
 }
 
 impl Scenario {
@@ -124,18 +127,7 @@ impl Scenario {
         mut observer: impl FnMut(u64, Event<'_>),
         script: impl FnOnce(&mut World<'_>) -> Result<(), Failure>,
     ) -> Result<Outcome, ScenarioError> {
-        let mut world = World::new(self, &mut observer)?;
-        let result = catch_unwind(AssertUnwindSafe(|| {
-            world.begin()?;
-            script(&mut world)?;
-            world.finish()
-        }));
-        let failure = result.map_or_else(|panic| Some(Failure::Panic(panic_message(&*panic))), Result::err);
-        Ok(Outcome {
-            figures: world.figures.unwrap_or_else(|| world.meter.figures()),
-            reached: world.meter.reached,
-            failure: failure.map(|failure| (world.now_ms, failure)),
-        })
+        Ok(World::new(self, &mut observer)?.play(script))
     }
 }
 
@@ -189,10 +181,25 @@ impl<'a> World<'a> {
             checks: Checks::new(&chain, verifier, liars),
             meter: Meter::new(honest.clone(), scenario.load),
             figures: None,
+            recorder: None,
             honest,
             signers,
             chain,
         })
+    }
+
+    fn play(&mut self, script: impl FnOnce(&mut World<'_>) -> Result<(), Failure>) -> Outcome {
+        let result = catch_unwind(AssertUnwindSafe(|| {
+            self.begin()?;
+            script(self)?;
+            self.finish()
+        }));
+        let failure = result.map_or_else(|panic| Some(Failure::Panic(panic_message(&*panic))), Result::err);
+        Outcome {
+            figures: self.figures.take().unwrap_or_else(|| self.meter.figures()),
+            reached: std::mem::take(&mut self.meter.reached),
+            failure: failure.map(|failure| (self.now_ms, failure)),
+        }
     }
 
     /// The one place that every event passes.
@@ -227,7 +234,10 @@ impl<'a> World<'a> {
         while let Some(mut due) = self.queue.first_entry().filter(|due| *due.key() <= end_ms) {
             self.now_ms = *due.key();
             match due.get_mut().pop_front() {
-                None => drop(due.remove()),
+                None => {
+                    due.remove();
+                    self.record();
+                }
                 Some(Step::Local { node, life, work }) if life == self.nodes[node].life => self.work(node, work)?,
                 Some(Step::Local { .. }) => {}
                 Some(Step::Arrive(parcel)) => self.arrive(parcel)?,

@@ -1,176 +1,143 @@
-//! Power cuts at every write of a workload, and flipped bits all over its files.
+//! A power cut, a kill and a failure at every operation of a workload.
+//!
+//! `RUNOFF_DISK_SEEDS=N` tries N ways of losing the unsynced sectors at each, in place of one.
 
-use std::io;
-use std::sync::atomic::{AtomicI64, Ordering::SeqCst};
-use std::sync::{Arc, Mutex};
+use runoff_fragile_disk::{FragileDisk, Moment, Survivors};
 
-use redb::{BackendError, StorageBackend};
-use runoff_consensus::{Record, RecordWrite};
-use runoff_primitives::Height;
-
+use super::workload::{ARCHIVED, CACHED, PRUNED, Workload};
 use super::*;
 use crate::FileKind;
 
-const STEPS: u64 = 3;
-
-/// A file that works until the changes that it shares with the others have run out.
-#[derive(Debug)]
-struct FragileFile {
-    changes_left: Arc<AtomicI64>,
-    /// The bytes now, and as they were last synced.
-    bytes: Mutex<(Vec<u8>, Vec<u8>)>,
+fn seeds(moment: &Moment) -> impl Iterator<Item = u64> + use<> {
+    let count = std::env::var("RUNOFF_DISK_SEEDS").map_or(1, |count| count.parse().unwrap());
+    (moment.operations as u64..).step_by(1_000_000).take(count)
 }
 
-impl FragileFile {
-    fn change(&self, change: impl FnOnce(&mut Vec<u8>, &mut Vec<u8>)) -> Result<(), BackendError> {
-        if self.changes_left.fetch_sub(1, SeqCst) <= 0 {
-            return Err(io::Error::other("the power is off").into());
-        }
-        let (now, synced) = &mut *self.bytes.lock().unwrap();
-        change(now, synced);
-        Ok(())
-    }
-
-    /// What a power cut leaves: each unsynced sector, and the unsynced length, made it or not.
-    fn after_cut(&self, seed: i64) -> Vec<u8> {
-        let made_it = |part: usize| sha256(&[&(seed, part as u64).encode()]).0[0] < 128;
-        let (now, mut bytes) = self.bytes.lock().unwrap().clone();
-        if made_it(usize::MAX) {
-            bytes.resize(now.len(), 0);
-        }
-        for (index, (old, new)) in bytes.chunks_exact_mut(512).zip(now.chunks_exact(512)).enumerate() {
-            if old != new && made_it(index) {
-                old.copy_from_slice(new);
-            }
-        }
-        bytes
-    }
-}
-
-impl StorageBackend for FragileFile {
-    fn len(&self) -> Result<u64, BackendError> {
-        Ok(self.bytes.lock().unwrap().0.len() as u64)
-    }
-
-    fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
-        let bytes = &self.bytes.lock().unwrap().0;
-        let found = bytes.get(offset as usize..).and_then(|rest| rest.get(..out.len()));
-        out.copy_from_slice(found.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?);
-        Ok(())
-    }
-
-    fn set_len(&self, length: u64) -> Result<(), BackendError> {
-        self.change(|now, _| {
-            *now =
-                [&now[..now.len().min(length as usize)], &vec![0; (length as usize).saturating_sub(now.len())]].concat()
-        })
-    }
-
-    fn sync_data(&self) -> Result<(), BackendError> {
-        self.change(|now, synced| synced.clone_from(now))
-    }
-
-    fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
-        self.change(|now, _| now[offset as usize..][..data.len()].copy_from_slice(data))
-    }
-}
-
-fn machine(files: [Vec<u8>; 4], changes: i64) -> (Disk, [Arc<FragileFile>; 4]) {
-    let changes_left = Arc::new(AtomicI64::new(changes));
-    let files = files.map(|bytes| {
-        Arc::new(FragileFile { changes_left: changes_left.clone(), bytes: (bytes.clone(), bytes).into() })
+/// The files must open unaided with all that was acknowledged, and take the next step.
+fn resume(work: &Workload, disk: &FragileDisk, done: usize, case: &str) -> (Storage, usize) {
+    let resumed = work.recover(disk, done, case).and_then(|(mut storage, held)| {
+        let done = work.go_on(&mut storage, disk, held)?;
+        Ok((storage, done))
     });
-    (Disk::from_backends(|kind| files[kind as usize].clone()), files)
+    resumed.unwrap_or_else(|error| panic!("{case}: {error}"))
 }
 
-/// The workload's blocks and the contents of their states, from genesis on.
-fn chain() -> Vec<(Block, Changes)> {
-    let (header, mut state) = genesis();
-    let mut chain = vec![(Block { header, body: Body::default() }, contents(&state).unwrap())];
-    for step in 1..=STEPS {
-        state = state.apply(&changes(step)).unwrap();
-        chain.push((child(&chain.last().unwrap().0.header, state.root(), step as u8), contents(&state).unwrap()));
+/// As [`resume`], and then that step must outlast a power cut too.
+fn resume_for_good(work: &Workload, disk: &FragileDisk, done: usize, case: &str) {
+    let (_running, done) = resume(work, disk, done, case);
+    let case = format!("{case}, then a restart, a step and a cut");
+    let disk = disk.now().after_power_cut(Survivors::None);
+    work.recover(&disk, done, &case).unwrap_or_else(|error| panic!("{case}: {error}"));
+}
+
+/// The moments at which the most is unsynced.
+fn before_syncs(disk: &FragileDisk) -> impl Iterator<Item = Moment> {
+    disk.moments().filter(|moment| moment.next.is_none_or(|next| next.is_sync))
+}
+
+/// From the operation `first` on.
+fn cut_everywhere(work: &Workload, first: usize) {
+    assert!(work.disk.operations() > first + 100);
+    for moment in work.disk.moments().skip(first) {
+        let done = work.steps_done_after(moment.operations);
+        for survivors in seeds(&moment).map(Survivors::Random) {
+            let case = format!("{survivors:?} at operation {}", moment.operations);
+            resume(work, &moment.after_power_cut(survivors), done, &case);
+        }
     }
-    chain
+    println!("The power was cut at each of {} operations", work.disk.operations() - first);
 }
 
-fn record_after(steps: u64) -> Record {
-    (1..=steps).map(|step| (step.encode(), [step; 40].encode())).collect()
-}
-
-fn indexed(step: u64) -> crate::IndexEntry {
-    let (place, accounts) = (crate::Place::start_of(Height(step)), vec![runoff_primitives::AccountId([1; 32])]);
-    crate::IndexEntry { place, spec_version: 1, extrinsic: None, events: [step; 40].encode(), accounts }
-}
-
-/// Runs until a write fails, counting in `done` the steps that each file has acknowledged.
-fn work(disk: Disk, chain: &[(Block, Changes)], done: &mut [u64; 4]) -> Result<Storage, StorageError> {
-    let mut storage = open(disk)?;
-    for (step, (block, _)) in (0..).zip(chain).skip(1) {
-        storage.signing.write(&[RecordWrite { remove: vec![], put: record_after(step).into_iter().collect() }])?;
-        done[FileKind::Signing as usize] = step;
-        storage.blocks.write(&[LogWrite::Save(block.clone()), accept(&[block])])?;
-        done[FileKind::Blocks as usize] = step;
-        storage.index.append(Height(0)..=Height(step), &[&indexed(step)], &Default::default())?;
-        done[FileKind::Index as usize] = step;
-        let state = storage.state.state().apply(&changes(step))?;
-        storage.state.save(&block.header, &state)?;
-        done[FileKind::State as usize] = step;
-    }
-    Ok(storage)
-}
-
-/// Reads everything, asserts that whatever is there is right, and says how many steps each file holds.
-fn steps_held(files: [Vec<u8>; 4], chain: &[(Block, Changes)]) -> Result<[u64; 4], StorageError> {
-    let storage = open(machine(files, i64::MAX).0)?;
-    let record = storage.signing.read()?;
-    assert_eq!(record, record_after(record.len() as u64));
-    for height in 0..=storage.blocks.height().0 {
-        assert_eq!(storage.blocks.reader().accepted_block(Height(height))?, chain[height as usize].0);
-    }
-    assert_eq!(contents(storage.state.state())?, chain[storage.state.height().0 as usize].1);
-    let last_indexed = storage.index.span()?.end().0;
-    for entry in (1..=last_indexed).map(indexed) {
-        assert_eq!(storage.index.entries(entry.place, 2)?, [entry]);
-    }
-    Ok([record.len() as u64, storage.blocks.height().0, storage.state.height().0, last_indexed])
+/// They are the same in every workload.
+fn operations_of_a_first_start() -> usize {
+    let disk = FragileDisk::default();
+    PRUNED.open(&disk).map(|_running| disk.operations()).unwrap()
 }
 
 #[test]
 fn a_power_cut_at_any_write_loses_nothing_acknowledged() {
-    let chain = chain();
-    for changes in 0.. {
-        let ((disk, files), mut done) = (machine(Default::default(), changes), [0; 4]);
-        drop(work(disk, &chain, &mut done));
-        let held = steps_held(files.each_ref().map(|file| file.after_cut(changes)), &chain);
-        let held = held.unwrap_or_else(|error| panic!("cut after {changes} changes: {error}"));
-        assert!(held.iter().zip(done).all(|(held, done)| (done..=done + 1).contains(held)), "cut after {changes}");
-        if files[0].changes_left.load(SeqCst) >= 0 {
-            assert!(changes > 100 && done == [STEPS; 4], "the cuts covered the whole workload");
-            break;
+    cut_everywhere(&Workload::run(&PRUNED), 0);
+}
+
+#[test]
+fn a_power_cut_at_any_write_spares_an_archive_and_a_compaction() {
+    cut_everywhere(&Workload::run(&ARCHIVED), operations_of_a_first_start());
+}
+
+#[test]
+fn a_power_cut_at_any_write_spares_small_changes_to_a_cached_state() {
+    cut_everywhere(&Workload::run(&CACHED), operations_of_a_first_start());
+}
+
+#[test]
+fn what_a_restart_finds_after_a_kill_outlasts_a_power_cut() {
+    let work = Workload::run(&PRUNED);
+    for moment in before_syncs(&work.disk) {
+        let (disk, case) = (moment.after_kill(), format!("killed at operation {}", moment.operations));
+        let (_running, held) = work.recover(&disk, work.steps_done_after(moment.operations), &case).unwrap();
+        work.recover(&disk.now().after_power_cut(Survivors::None), held, &case).unwrap();
+    }
+    println!("It was killed at each of {} moments", before_syncs(&work.disk).count());
+}
+
+#[test]
+fn a_second_power_cut_during_recovery_loses_nothing_either() {
+    let work = Workload::run(&PRUNED);
+    // In the last write, with both journals in use.
+    let first = before_syncs(&work.disk).filter(|moment| moment.next.is_some()).last().unwrap();
+    let (disk, done) = (first.after_power_cut(Survivors::Random(1)), work.steps_done_after(first.operations));
+    let _running = PRUNED.open(&disk).unwrap();
+    for second in disk.moments() {
+        for survivors in seeds(&second).map(Survivors::Random) {
+            let case = format!("{survivors:?} at operation {} of recovery", second.operations);
+            resume_for_good(&work, &second.after_power_cut(survivors), done, &case);
         }
+    }
+    println!("The power was cut again at each of {} operations", disk.operations());
+}
+
+#[test]
+fn a_failed_write_or_sync_is_reported_and_the_next_start_goes_on() {
+    let work = Workload::run(&PRUNED);
+    // Every sync, and a sample of the writes, as the writes of one commit all fail alike.
+    let operations = work.disk.moments().filter_map(|moment| moment.next);
+    let sample = Vec::from_iter(operations.filter(|operation| operation.is_sync || operation.number % 8 == 0));
+    println!("Each of {} operations fails in turn", sample.len());
+    for failing in sample {
+        let (disk, mut done, case) = (FragileDisk::default(), 0, format!("{failing:?} failed"));
+        let (report, reported) = std::sync::mpsc::channel();
+        disk.fail(move |operation| operation.number == failing.number && report.send(operation.file).is_ok());
+        let outcome = PRUNED.open(&disk).and_then(|mut storage| {
+            PRUNED.steps.iter().try_for_each(|step| work.take(*step, &mut storage, &disk).map(|()| done += 1))
+        });
+        let (error, file) = (outcome.expect_err(&case).to_string(), FileKind::ALL[reported.recv().unwrap()]);
+        assert!(error.contains(file.file_name()) && error.contains(FragileDisk::FAILURE), "{case}: {error}");
+        resume_for_good(&work, &disk, done, &case);
     }
 }
 
 #[test]
-fn a_flipped_bit_is_harmless_or_reported() {
-    let chain = chain();
-    let (disk, files) = machine(Default::default(), i64::MAX);
-    let _still_open_as_at_a_crash = work(disk, &chain, &mut [0; 4]).unwrap();
-    let files = files.each_ref().map(|file| file.bytes.lock().unwrap().1.clone());
-    for kind in FileKind::ALL {
-        let used = Vec::from_iter(
-            (0..files[kind as usize].len()).filter(|at| ![0, 0xff].contains(&files[kind as usize][*at])),
-        );
-        let mut reported = 0;
-        for at in used.iter().step_by(used.len() / 60) {
-            let mut files = files.clone();
-            files[kind as usize][*at] ^= 1 << (at % 8);
-            match steps_held(files, &chain) {
-                Ok(held) => assert_eq!(held, [STEPS; 4], "byte {at} of {kind:?}"),
-                Err(_) => reported += 1,
-            }
-        }
-        assert!(reported > 3, "only {reported} flips in {kind:?} hit anything");
-    }
+fn a_file_takes_no_write_after_one_has_failed() {
+    let disk = FragileDisk::default();
+    let mut storage = PRUNED.open(&disk).unwrap();
+    let block = LogWrite::Save(child(&genesis().0, Hash::default(), 1));
+    let mut write = || [storage.signing.write(&[]), storage.blocks.write(std::slice::from_ref(&block))];
+    disk.fail(|operation| operation.is_sync);
+    let failures = write();
+    disk.fail(|_| false);
+    assert!(failures.iter().all(Result::is_err) && write() == failures);
+    assert!(storage.signing.read().is_err());
+    assert_eq!(storage.blocks.unaccepted(), Ok(vec![]));
+}
+
+#[test]
+fn a_write_that_votes_wait_for_is_one_write_and_one_sync() {
+    let disk = FragileDisk::default();
+    let (mut storage, block) = (PRUNED.open(&disk).unwrap(), child(&genesis().0, Hash::default(), 1));
+    // The first makes the file grow.
+    storage.blocks.write(&[LogWrite::Save(block.clone())]).unwrap();
+    let before = disk.operations();
+    storage.signing.write(&[]).unwrap();
+    storage.blocks.write(&[accept(&[&block])]).unwrap();
+    assert_eq!(disk.operations() - before, 2 * 2);
 }

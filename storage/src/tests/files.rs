@@ -65,11 +65,30 @@ fn a_foreign_swapped_or_shortened_file_is_not_taken_for_a_new_one() {
     advance(&mut open_in(directory).unwrap());
     let [signing, blocks, ..] = bytes_of(directory);
     let blanked = [&[0; 4096], &signing[4096..]].concat();
-    for bytes in [b"some notes", &blocks[..], &signing[..4096], &signing[..9000], &blanked] {
+    // The database is where this label says, but its journal ends within a sector.
+    let layout = ((512u32 << 10) + 1, true).encode();
+    let (checksum, (journal, database)) = (crc32fast::hash(&layout).encode(), signing[58..].split_at(512 << 10));
+    let odd = [&signing[..49], &layout, &checksum, journal, &[0], database].concat();
+    for bytes in [b"some notes", &blocks[..], &signing[..4096], &signing[..9000], &blanked, &odd] {
         fs::write(directory.join("signing.db"), bytes).unwrap();
         let error = open_in(directory).err();
         assert!(matches!(error, Some(StorageError::Damaged { kind: FileKind::Signing, .. })), "{error:?}");
     }
+    assert!(fs::read(directory.join("signing.db")).unwrap() == odd);
+}
+
+#[test]
+fn a_purge_spares_the_signing_record_and_files_that_were_moved_aside() {
+    let directory = tempfile::tempdir().unwrap();
+    let directory = directory.path();
+    advance(&mut open_in(directory).unwrap());
+    for name in ["index.db.old", crate::SnapshotFile::NAME] {
+        fs::write(directory.join(name), "bytes").unwrap();
+    }
+    Disk::directory(directory).unwrap().purge().unwrap();
+    let mut left = Vec::from_iter(fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().file_name()));
+    left.sort();
+    assert_eq!(left, ["LOCK", "index.db.old", "signing.db"]);
 }
 
 #[test]

@@ -1,9 +1,11 @@
 //! A small chain to store, and the scenarios that use it.
 
+mod damage;
 mod faults;
 mod files;
 mod history;
 mod log;
+mod workload;
 
 use parity_scale_codec::Encode;
 use runoff_consensus::FinalityProof;

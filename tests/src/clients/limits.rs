@@ -1,10 +1,15 @@
 //! Greedy and slow clients.
 
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
 use parity_scale_codec::Encode;
 use tokio_tungstenite::tungstenite::Message;
+use tokio_tungstenite::tungstenite::protocol::frame::Frame;
+use tokio_tungstenite::tungstenite::protocol::frame::coding::{Data, OpCode};
 
 use super::*;
-use crate::harness::{runoff, wait_until};
+use crate::harness::{PATIENCE, runoff, wait_until};
 
 #[test]
 fn each_limit_has_its_flag_and_its_error() {
@@ -38,6 +43,34 @@ fn each_limit_has_its_flag_and_its_error() {
     assert_eq!(socket.exchange(" ".repeat((1 << 20) + 1))["error"]["code"], -32007);
     drop(socket);
     wait_until("the connection's place to be free", || balance().spawn().wait().success());
+}
+
+#[test]
+fn limits_hold_however_a_request_is_framed() {
+    let (chain, rpc) = lone_node(&["--rpc-max-request-size", "1"]);
+    let mut socket = Socket::open(rpc);
+    let mut in_fragments = |parts: [&str; 2]| {
+        for (part, kind, is_last) in [(parts[0], Data::Text, false), (parts[1], Data::Continue, true)] {
+            socket.raw.send(Message::Frame(Frame::message(part.to_owned(), OpCode::Data(kind), is_last))).unwrap();
+        }
+        serde_json::from_str::<Value>(socket.raw.read().unwrap().to_text().unwrap()).unwrap()
+    };
+    assert!(in_fragments([r#"{"jsonrpc": "2.0", "id": 1, "#, r#""method": "system_name"}"#])["result"].is_string());
+    assert_eq!(in_fragments([&" ".repeat(1 << 20), " "])["error"]["code"], -32007);
+
+    // No body follows any of these, and the node must not wait for one.
+    for (head, status) in [
+        ("POST / HTTP/1.1\r\nContent-Length: 1048577", "413"),
+        ("GET /health HTTP/1.1\r\nTransfer-Encoding: chunked", "200"),
+        ("not HTTP", "400"),
+    ] {
+        let (mut stream, mut answer) = (TcpStream::connect(("127.0.0.1", rpc.0)).unwrap(), String::new());
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream.write_all(format!("{head}\r\nHost: localhost\r\n\r\n").as_bytes()).unwrap();
+        stream.read_to_string(&mut answer).unwrap();
+        assert_eq!(answer.split(' ').nth(1), Some(status), "{head}");
+    }
+    chain.assert_no_warnings();
 }
 
 #[test]

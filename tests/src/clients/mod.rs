@@ -5,6 +5,7 @@ mod commands;
 mod documented;
 mod history;
 mod limits;
+mod overload;
 mod pool;
 mod proofs;
 mod socket;

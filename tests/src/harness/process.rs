@@ -114,6 +114,10 @@ impl Process {
         std::io::Write::write_all(&mut self.child.stdin.take().unwrap(), line.as_bytes()).unwrap();
     }
 
+    pub(crate) fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub(crate) fn is_running(&mut self) -> bool {
         self.child.try_wait().unwrap().is_none()
     }

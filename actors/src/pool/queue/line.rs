@@ -8,7 +8,7 @@ use runoff_primitives::{AccountId, Hash};
 use super::Ticket;
 
 /// Whose line it is. An unsigned transaction has a line of its own, in which it has nonce 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Owner {
     Account(AccountId),
     Tag(Hash),

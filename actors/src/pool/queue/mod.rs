@@ -5,8 +5,9 @@ mod line;
 mod tests;
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
+use foldhash::{HashMap, HashSet};
 use line::{Line, Owner, Rank};
 use runoff_primitives::{AccountId, Body, Extrinsic, Hash, Height, PeerId, Transaction};
 use runoff_runtime::{Refusal, Source, Validity};
@@ -53,7 +54,7 @@ pub(super) struct Queue {
     next_ticket: Ticket,
     entries: BTreeMap<Ticket, Entry>,
     by_hash: HashMap<Hash, Ticket>,
-    lines: BTreeMap<Owner, Line>,
+    lines: HashMap<Owner, Line>,
     /// The rank of each line's last transaction: the only one that can go without leaving a gap.
     by_rank: BTreeSet<(Rank, Owner)>,
     by_expiry: BTreeSet<(Height, Ticket)>,
@@ -149,15 +150,25 @@ impl Queue {
         Ok(victims)
     }
 
+    /// Whether a transaction that may yet prove invalid says that it should go ahead of some that are ready: by its tip,
+    /// or because another sender takes far more room.
+    pub(super) fn claims_precedence(&self, extrinsic: &Extrinsic) -> bool {
+        const FAR_MORE: usize = 16;
+        let Some(signed) = Transaction::parse(extrinsic).ok().and_then(|envelope| envelope.signed) else {
+            return false;
+        };
+        let least = (Rank { ready: true, tip: 0, line_bytes: Reverse(usize::MAX) }, Owner::Account(AccountId([0; 32])));
+        let Some((lowest, _)) = self.by_rank.range(least..).next() else { return signed.terms.tip > 0 };
+        let held = self.lines.get(&Owner::Account(signed.signer)).map_or(0, |line| line.bytes);
+        let line_bytes = Reverse((held + extrinsic.encoded().len()).saturating_mul(FAR_MORE));
+        Rank { ready: true, tip: signed.terms.tip, line_bytes } > *lowest
+    }
+
     /// What to try in a block whose ancestors, not yet accepted, hold `unaccepted`.
     ///
     /// The highest tip goes first. Among equal tips senders take turns, and then the earliest arrival goes first.
     /// Nothing leaves the pool, so the transactions of a block that loses are offered again.
-    pub(super) fn candidates(&self, unaccepted: &[Body], max_bytes: usize) -> Vec<Extrinsic> {
-        if self.size().ready == 0 {
-            return Vec::new();
-        }
-        let taken: HashSet<Hash> = unaccepted.iter().flat_map(|body| body.iter()).map(Extrinsic::hash).collect();
+    pub(super) fn candidates(&self, taken: &HashSet<Hash>, max_bytes: usize) -> Vec<Extrinsic> {
         let untaken = |ticket: &Ticket| !taken.contains(&self.entries[ticket].extrinsic.hash());
         let mut lines = Vec::from_iter(self.lines.values().map(|line| line.ready().filter(untaken)));
         let mut front_of = |line: usize, turn: usize| {

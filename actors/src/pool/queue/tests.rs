@@ -5,6 +5,7 @@ use runoff_primitives::sha256;
 use super::TransactionStatus::{Dropped, Final, Future, Ready, Usurped};
 use super::*;
 use crate::pool::fixtures::{sender, signed, sized, tx, validity};
+use crate::pool::intake::hashes;
 
 const BLOCK: Hash = Hash([9; 32]);
 const FINAL: TransactionStatus = Final { block: BLOCK, height: Height(1) };
@@ -28,7 +29,7 @@ impl Queue {
     }
 
     fn offered(&self) -> Vec<Extrinsic> {
-        self.candidates(&[], usize::MAX)
+        self.candidates(&hashes(&[]), usize::MAX)
     }
 }
 
@@ -51,14 +52,14 @@ fn tips_go_first_and_senders_take_turns() {
 #[test]
 fn a_transaction_that_does_not_fit_holds_back_only_its_own_line() {
     let queue = Queue::of(&[sized(1, 0, 7, 900), tx(1, 1, 7), tx(2, 0, 0)]);
-    assert_eq!(queue.candidates(&[], 500), [tx(2, 0, 0)]);
+    assert_eq!(queue.candidates(&hashes(&[]), 500), [tx(2, 0, 0)]);
 }
 
 #[test]
 fn a_transaction_whose_block_loses_is_offered_again_until_it_is_final() {
     let mut queue = Queue::of(&[tx(1, 0, 0), tx(1, 1, 0)]);
     let proposed = Body::from(vec![tx(1, 0, 0)]);
-    assert_eq!(queue.candidates(std::slice::from_ref(&proposed), usize::MAX), [tx(1, 1, 0)]);
+    assert_eq!(queue.candidates(&hashes(std::slice::from_ref(&proposed)), usize::MAX), [tx(1, 1, 0)]);
     queue.block_accepted(Hash([8; 32]), Height(0), &Body::default());
     assert_eq!(queue.offered(), [tx(1, 0, 0), tx(1, 1, 0)]);
     queue.block_accepted(BLOCK, Height(1), &proposed);
@@ -164,7 +165,7 @@ fn whatever_happens_the_limits_hold_and_every_change_is_reported() {
             match random.random_range(0..12) {
                 0 => {
                     let foreign = vec![sized(tag, next, 0, 500)];
-                    let body = if random.random() { queue.candidates(&[], 600) } else { foreign };
+                    let body = if random.random() { queue.candidates(&hashes(&[]), 600) } else { foreign };
                     for signed in body.iter().map(signed) {
                         let next = &mut nonces[usize::from(signed.signer.0[0])];
                         assert_eq!(signed.terms.nonce, *next, "seed {seed}: offered out of order or twice");

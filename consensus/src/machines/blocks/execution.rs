@@ -1,16 +1,28 @@
 //! A block's way through the executor and the store: checked, saved, logged as accepted, committed.
 
-use runoff_primitives::{Block, Hash};
+use runoff_primitives::{Block, Hash, Slot};
 
 use super::{BlockPool, Input};
 use crate::machines::peers;
+use crate::slots::SlotClock;
 use crate::tree::Standing;
-use crate::{Envelope, ExecutorRequest, Halt, Notice, Now, Outbox, StoreRequest};
+use crate::{BitSet, Envelope, ExecutorRequest, Halt, Notice, Now, Outbox, StoreRequest};
 
 impl BlockPool {
+    /// The latest slot that has started on an honest clock: this node's, or that of one of more than f leaders.
+    fn started_slot(&self, now: Now) -> Slot {
+        let slot = self.clock.slot(now);
+        let early = self.holdings.values().map(|held| &held.header).filter(|header| header.slot > slot);
+        let mut early = Vec::from_iter(early.filter_map(|header| Some((header.slot, header.author?))));
+        early.sort_unstable();
+        let mut leaders = BitSet::default();
+        let mut latest_of_each = early.into_iter().rev().filter(|(_, leader)| leaders.insert(leader.get()));
+        latest_of_each.nth(self.chain.committee().faulty()).map_or(slot, |(slot, _)| slot)
+    }
+
     /// Has every body checked whose parent is valid and whose slot has started.
     pub(super) fn start_checks(&mut self, now: Now, out: &mut Outbox) {
-        let (tree, slot) = (&self.tree, self.chain.params().slot_at(now.unix_ms));
+        let (tree, slot) = (&self.tree, self.started_slot(now));
         let waiting = self.holdings.values().filter(|held| held.body.is_some() && !held.busy);
         let mut parents_first = Vec::from_iter(waiting.map(|held| held.header.clone()));
         parents_first.sort_by_key(|header| header.height());
@@ -19,8 +31,10 @@ impl BlockPool {
             let parent_is_busy = self.holdings.get(&header.parent()).is_some_and(|parent| parent.busy);
             let Some(held) = self.holdings.get_mut(&header.hash) else { continue };
             // An accepted block never waits for its slot, as a wrong clock must not stop a node from following the
-            // chain. Nor does it wait for its parent to reach the disk, so that catching up saves many blocks at once.
-            let ready = parent_is_valid && (header.slot <= slot || held.vouched)
+            // chain. Nor does it, or one that the voter needs, wait for its parent to reach the disk, so that catching
+            // up saves many blocks at once.
+            let may_follow = parent_is_valid || parent_is_busy && self.wants.asked_bodies.contains(&header.hash);
+            let ready = may_follow && (header.slot <= slot || held.vouched)
                 || (parent_is_valid || parent_is_busy) && tree.within(tree.accepted.hash, header.hash);
             if let Some(body) = held.body.as_ref().filter(|_| ready) {
                 held.busy = true;
@@ -61,7 +75,7 @@ impl BlockPool {
     }
 
     /// Marks the highest proven block as accepted, and logs the chain up to the highest one that is valid.
-    pub(super) fn follow_proofs(&mut self, out: &mut Outbox) {
+    pub(super) fn follow_proofs(&mut self, now: Now, out: &mut Outbox) {
         let mut loggable = None;
         for (hash, proof) in self.proofs.values() {
             match self.tree.standing(*hash) {
@@ -80,6 +94,8 @@ impl BlockPool {
         }
         let highest = self.proofs.values().rev().find_map(|(hash, _)| self.tree.header(*hash)).cloned();
         if let Some(accepted) = highest.filter(|header| header.height() > self.tree.accepted.height()) {
+            self.clock = SlotClock::new(self.chain.params(), accepted.slot, now.monotonic_ms);
+            out.clock_set(self.clock);
             self.tree_mut().accepted = accepted;
         }
     }

@@ -52,9 +52,9 @@ impl BlockPool {
         }
         self.fetch_next_block(now, out);
         self.retries.sweep();
-        // A body on nobody's budget stays only while it is wanted or about to be checked.
+        // A body on nobody's budget stays only while it is wanted, or is being or about to be checked.
         for (hash, held) in &mut self.holdings {
-            let next_up = self.tree.is_executed_tip(held.header.parent());
+            let next_up = held.busy || self.tree.is_executed_tip(held.header.parent());
             if held.unasked_bytes == 0 && !(next_up || held.vouched || self.wants.asked_bodies.contains(hash)) {
                 held.body.take_if(|body| !body.is_empty());
             }
@@ -109,9 +109,9 @@ impl BlockPool {
                 }));
             }
         }
-        let tree = &self.tree;
+        let (tree, welcome) = (&self.tree, self.welcome_slots(now));
         self.holdings.retain(|hash, held| {
-            let unasked_and_recent = held.account == Account::Leader && held.header.slot > tree.committed().slot;
+            let unasked_and_recent = held.account == Account::Leader && welcome.contains(&held.header.slot);
             tree.header(*hash).is_some() || unasked_and_recent || needed_orphans.contains(hash)
         });
     }
@@ -154,7 +154,7 @@ impl BlockPool {
 
     /// Fetches one block at each height for which only headers have come, and tries a rival if it does not come.
     fn fetch_next_block(&mut self, now: Now, out: &mut Outbox) {
-        let (tree, slot) = (self.tree.clone(), self.chain.params().slot_at(now.unix_ms));
+        let (tree, slot) = (self.tree.clone(), self.clock.slot(now));
         let eligible = |hash: Hash| {
             matches!(tree.standing(hash), Some(Standing::Valid | Standing::Unchecked))
                 && tree.header(hash).is_some_and(|header| header.slot <= slot)

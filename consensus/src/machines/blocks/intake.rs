@@ -1,6 +1,8 @@
 //! Which headers and bodies the pool takes, and on whose budget.
 
-use runoff_primitives::{Body, Hash, Height, PeerId, ValidatorIndex};
+use std::ops::RangeInclusive;
+
+use runoff_primitives::{Body, Hash, Height, PeerId, Slot, ValidatorIndex};
 
 use super::{Account, BlockPool, Holding};
 use crate::checked::HeaderRef;
@@ -112,11 +114,14 @@ impl BlockPool {
         }
     }
 
+    pub(super) fn welcome_slots(&self, now: Now) -> RangeInclusive<Slot> {
+        let ahead = SLOTS_AHEAD.max(1000 / self.chain.params().slot_ms);
+        self.tree.committed().slot.next()..=self.clock.slot(now).plus(ahead)
+    }
+
     /// Whether `header` may be taken unasked.
     fn is_welcome(&self, now: Now, header: &HeaderRef) -> bool {
-        let params = self.chain.params();
-        let latest = params.slot_at(now.unix_ms).plus(SLOTS_AHEAD.max(1000 / params.slot_ms));
-        (self.tree.committed().slot.next()..=latest).contains(&header.slot)
+        self.welcome_slots(now).contains(&header.slot)
             && header.author.is_some_and(|author| self.unasked_blocks(author) < UNASKED_BLOCKS)
     }
 

@@ -14,6 +14,7 @@ use crate::checked::{CheckedHeader, HeaderRef};
 use crate::host::Subject;
 use crate::retry::Retries;
 use crate::routing::BlockPoolInput;
+use crate::slots::SlotClock;
 use crate::tree::{BlockTree, Standing};
 use crate::wire::{MAX_HEADERS, Message};
 use crate::{Chain, Envelope, FinalityProof, LogQuery, Machine, Now, Outbox, StoreRequest};
@@ -60,6 +61,8 @@ pub(crate) enum Input {
     },
     /// All blocks that the voter is waiting to have validated.
     FetchBodies(Vec<Hash>),
+    /// More than f voters support each of these, so its slot has started on an honest clock.
+    BlocksAttested(Vec<Hash>),
     /// Drop the dead and old headers that are not needed to relate these blocks.
     Prune(BTreeSet<Hash>),
     /// This node's vote may rest on these headers, which a pruning could just have dropped.
@@ -97,7 +100,7 @@ struct Holding {
     body: Option<Body>,
     /// The bytes of the body that are on the leader's account.
     unasked_bytes: usize,
-    /// This node made or validated the block before, so it need not wait for the slot again.
+    /// This node made or validated the block before, or it is attested, so it need not wait for its slot.
     vouched: bool,
     /// The executor or the store is working on it.
     busy: bool,
@@ -117,6 +120,7 @@ pub struct BlockPool {
     /// Proofs of blocks that are not committed yet.
     proofs: BTreeMap<Height, (Hash, Box<FinalityProof>)>,
     committing: bool,
+    clock: SlotClock,
     wants: fetching::Wants,
     retries: Retries<fetching::Missing>,
     fetched_headers: Budget,
@@ -134,6 +138,7 @@ impl BlockPool {
             turns: BTreeMap::new(),
             proofs: BTreeMap::new(),
             committing: false,
+            clock: SlotClock::new(chain.params(), committed.slot(), 0),
             wants: fetching::Wants::default(),
             retries: Retries::new(chain),
             fetched_headers: Budget::new(FETCHED_HEADERS),
@@ -152,6 +157,10 @@ impl BlockPool {
 
     pub(crate) fn tree(&self) -> Arc<BlockTree> {
         self.tree.clone()
+    }
+
+    pub(crate) fn clock(&self) -> SlotClock {
+        self.clock
     }
 
     /// Changing the tree copies it while others hold it, which is also how a change is noticed.
@@ -185,23 +194,24 @@ impl BlockPool {
         });
     }
 
-    fn serve(&self, query: LogQuery, out: &mut Outbox) {
-        let from_memory = match query.subject {
+    fn serve(&self, mut query: LogQuery, out: &mut Outbox) {
+        match query.subject {
             Subject::Headers { hash, above } if self.tree.header(hash).is_some() => {
                 let mut ancestry = self.tree.ancestry(hash);
                 let first = ancestry.next();
                 let headers = first.into_iter().chain(ancestry.take_while(|header| header.height() > above));
-                Some(Message::Headers(headers.take(MAX_HEADERS).map(|header| header.header.clone()).collect()))
+                let headers = headers.take(MAX_HEADERS).map(|header| header.header.clone()).collect();
+                return out.transmit(vec![query.peer], &Message::Headers(headers));
             }
-            Subject::Block(hash) => (self.holdings.get(&hash)).and_then(|held| {
-                Some(Message::Block(Block { body: held.body.clone()?, header: held.header.header.clone() }))
-            }),
-            _ => None,
-        };
-        match from_memory {
-            Some(message) => out.transmit(vec![query.peer], &message),
-            None => out.send(Envelope::Store(StoreRequest::Read(query))),
+            Subject::Block(hash) => {
+                if let Some(Holding { header, body: Some(body), .. }) = self.holdings.get(&hash) {
+                    let block = Block { header: header.header.clone(), body: body.clone() };
+                    query.subject = Subject::Unsaved(Box::new(block));
+                }
+            }
+            _ => {}
         }
+        out.send(Envelope::Store(StoreRequest::Read(query)));
     }
 
     /// Whether the block may yet be validated.
@@ -242,13 +252,18 @@ impl Machine for BlockPool {
             Input::BlocksLogged(blocks) => self.blocks_logged(blocks, out),
             Input::FetchHeaders { wanted, stuck } => (self.wants.headers, self.wants.stuck) = (wanted, stuck),
             Input::FetchBodies(blocks) => self.wants.bodies = blocks,
+            Input::BlocksAttested(blocks) => {
+                blocks
+                    .into_iter()
+                    .for_each(|block| _ = self.holdings.entry(block).and_modify(|held| held.vouched = true));
+            }
             Input::Prune(named) => self.prune(named),
             Input::KeepHeaders(headers) => {
                 headers.iter().for_each(|header| self.hold(header, Account::Free, None));
                 self.connect_orphans();
             }
         }
-        self.follow_proofs(out);
+        self.follow_proofs(now, out);
         self.fetch(now, out);
         self.start_checks(now, out);
         self.publish(out);

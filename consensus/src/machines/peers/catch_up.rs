@@ -57,7 +57,11 @@ impl PeerManager {
             && let Some(attempt) = self.retries.due(now, lag, Urgency::MayBeOnItsWay)
         {
             let (Lag::Blocks(Height(place)) | Lag::Votes(Round(place))) = lag;
-            let turn = place.wrapping_add(attempt.into()) % offers.len() as u64;
+            // Every other attempt passes over strangers, so that a crowd with false claims costs at most half of them.
+            let credible = offers.iter().filter(|(peer, _)| self.peers.is_credible(*peer)).count();
+            let is_mixed = (1..offers.len()).contains(&credible);
+            offers.retain(|(peer, _)| !is_mixed || self.peers.is_credible(*peer) == attempt.is_multiple_of(2));
+            let turn = place.wrapping_add((attempt >> u32::from(is_mixed)).into()) % offers.len() as u64;
             let (peer, request) = offers.swap_remove(turn as usize);
             if matches!(lag, Lag::Blocks(_)) {
                 self.peers.expect_proof(peer);

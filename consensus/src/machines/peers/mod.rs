@@ -22,6 +22,7 @@ use crate::host::Subject;
 use crate::record::Restored;
 use crate::retry::Retries;
 use crate::routing::PeerManagerInput;
+use crate::slots::SlotClock;
 use crate::wire::{Delivery, Message, Request, Status, VoteId};
 use crate::{Chain, FinalityProof, LogQuery, Machine, Now, Outbox, Report};
 
@@ -69,6 +70,7 @@ pub(crate) enum Input {
     ProgressMade(Box<Progress>),
     BlockAccepted(Height),
     BlockCommitted(Height),
+    ClockSet(SlotClock),
 }
 
 /// The latest that one validator is known to have signed.
@@ -91,6 +93,7 @@ pub struct PeerManager {
     progress: Progress,
     accepted: Height,
     committed: Height,
+    clock: SlotClock,
     retries: Retries<catch_up::Lag>,
     reported: Option<Report>,
 }
@@ -101,6 +104,7 @@ impl PeerManager {
         own_id: PeerId,
         signer: Option<&dyn Signer>,
         committed: Height,
+        clock: SlotClock,
         restored: &Restored,
     ) -> Self {
         let claim = Purpose::Peer.message(chain.genesis_hash(), &own_id);
@@ -116,6 +120,7 @@ impl PeerManager {
             progress: Progress::default(),
             accepted: committed,
             committed,
+            clock,
             retries: Retries::new(chain),
             reported: None,
         };
@@ -176,6 +181,9 @@ impl PeerManager {
                 out.send(blocks::Input::HeadersReceived { peer, headers });
             }
             Received::Proof(proof) if self.peers.owed_proof(peer) => {
+                if proof.header.number > self.accepted {
+                    self.peers.note_helpful(peer);
+                }
                 out.send(acceptance::Input::ProofReceived { peer, proof });
             }
             // Whoever could push proofs would choose how much this node executes before it may commit.
@@ -251,6 +259,7 @@ impl Machine for PeerManager {
             }
             Input::QuorumFormed(round) => self.quorum_formed(round, out),
             Input::ProgressMade(progress) => self.progress = *progress,
+            Input::ClockSet(clock) => self.clock = clock,
             Input::BlockAccepted(height) => self.accepted = height,
             Input::BlockCommitted(height) => {
                 self.committed = height;

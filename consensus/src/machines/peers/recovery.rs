@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use runoff_primitives::{PeerId, Slot};
 
 use super::{PeerManager, PeerTable};
-use crate::machines::voter;
+use crate::machines::{leader, voter};
 use crate::wire::{Message, Request};
 use crate::{BitSet, Now, Outbox};
 
@@ -58,7 +58,8 @@ impl PeerManager {
             self.recovery = None;
             let signed = &self.signed[own.get()];
             let slot = signed.header.as_ref().map_or(Slot(0), |header| header.slot);
-            out.send(voter::Input::RecoveryEnded { vote: signed.vote.clone(), slot });
+            out.send(leader::Input::RecoveryEnded(slot));
+            out.send(voter::Input::RecoveryEnded(signed.vote.clone()));
         }
     }
 }

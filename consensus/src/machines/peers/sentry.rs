@@ -65,7 +65,9 @@ impl PeerManager {
     pub(super) fn relay_block(&mut self, now: Now, from: PeerId, header: &HeaderRef, body: &Body, out: &mut Outbox) {
         let wards = self.wards();
         let Some(author) = header.author.filter(|_| !wards.is_empty()) else { return };
-        let latest = self.chain.params().slot_at(now.unix_ms.saturating_add(BLOCK_LEAD_MS));
+        let latest = self.clock.slot_in(now, BLOCK_LEAD_MS);
+        // A mark from when the clock was ahead would hold back every block until that time.
+        self.relayed.blocks.retain(|_, mark| *mark <= latest);
         let is_current = header.height() > self.committed && header.slot <= latest;
         if !is_current || !advance(&mut self.relayed.blocks, author, header.slot) {
             return;

@@ -31,6 +31,8 @@ struct Peer {
     status: Option<Box<Status>>,
     allowance: u32,
     owes_proof: bool,
+    /// The last time that it was asked for a proof, it gave one that was news.
+    is_helpful: bool,
 }
 
 #[derive(Debug)]
@@ -76,7 +78,12 @@ impl PeerTable {
     }
 
     pub(super) fn connect(&mut self, peer: PeerId) {
-        self.peers.entry(peer).or_insert(Peer { status: None, allowance: REQUEST_BURST, owes_proof: false });
+        self.peers.entry(peer).or_insert(Peer {
+            status: None,
+            allowance: REQUEST_BURST,
+            owes_proof: false,
+            is_helpful: false,
+        });
     }
 
     pub(super) fn disconnect(&mut self, peer: PeerId) {
@@ -158,7 +165,17 @@ impl PeerTable {
     }
 
     pub(super) fn expect_proof(&mut self, peer: PeerId) {
-        self.peers.entry(peer).and_modify(|peer| peer.owes_proof = true);
+        self.peers.entry(peer).and_modify(|peer| (peer.owes_proof, peer.is_helpful) = (true, false));
+    }
+
+    pub(super) fn note_helpful(&mut self, peer: PeerId) {
+        self.peers.entry(peer).and_modify(|peer| peer.is_helpful = true);
+    }
+
+    /// Whether there is more to `peer` than its word. Anyone can make any number of the other kind.
+    pub(super) fn is_credible(&self, peer: PeerId) -> bool {
+        let is_helpful = self.peers.get(&peer).is_some_and(|peer| peer.is_helpful);
+        is_helpful || self.validator_of(peer).is_some() || self.reserved.contains(&peer)
     }
 
     /// Whether `peer` was asked for a proof since it last sent one.

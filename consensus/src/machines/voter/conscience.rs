@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use runoff_primitives::{Hash, Round, Slot};
+use runoff_primitives::{Hash, Round};
 
 use crate::checked::VoteRef;
 
@@ -20,7 +20,6 @@ pub(super) struct Conscience {
     phase: Phase,
     /// The latest vote from before this start. It is never extended, since a later extension may have been lost.
     inherited: Option<VoteRef>,
-    inherited_slot: Slot,
     /// The votes since this start, in the rounds that are kept.
     signed: BTreeMap<Round, Vec<Hash>>,
     last: Option<VoteRef>,
@@ -29,28 +28,17 @@ pub(super) struct Conscience {
 
 impl Conscience {
     pub(super) fn new(recorded: Option<VoteRef>) -> Self {
-        Self {
-            phase: Phase::Recovering,
-            inherited: recorded,
-            inherited_slot: Slot(0),
-            signed: BTreeMap::new(),
-            last: None,
-            floor: Round(0),
-        }
+        Self { phase: Phase::Recovering, inherited: recorded, signed: BTreeMap::new(), last: None, floor: Round(0) }
     }
 
-    /// Ends recovery with the latest vote and slot that peers hold under this key.
-    pub(super) fn adopt(&mut self, vote: Option<VoteRef>, slot: Slot) {
+    /// Ends recovery with the latest vote that peers hold under this key.
+    pub(super) fn adopt(&mut self, vote: Option<VoteRef>) {
         self.inherited = vote.into_iter().chain(self.inherited.take()).max_by_key(|vote| vote.round);
-        (self.inherited_slot, self.phase) = (slot, Phase::Signing);
+        self.phase = Phase::Signing;
     }
 
     pub(super) fn may_sign(&self) -> bool {
         self.phase == Phase::Signing
-    }
-
-    pub(super) fn may_propose(&self, slot: Slot) -> bool {
-        self.may_sign() && slot > self.inherited_slot
     }
 
     pub(super) fn last_vote(&self) -> Option<&VoteRef> {

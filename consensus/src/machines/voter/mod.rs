@@ -36,10 +36,7 @@ pub(crate) enum Input {
     },
     DoubleVoterFound(ValidatorIndex),
     /// Peers have said what they hold under this node's key.
-    RecoveryEnded {
-        vote: Option<VoteRef>,
-        slot: Slot,
-    },
+    RecoveryEnded(Option<VoteRef>),
     /// A peer sent a vote under this node's key.
     OwnVoteSeen(VoteRef),
     VoteRecorded,
@@ -122,7 +119,7 @@ impl Voter {
         self.tree.children(block).any(|child| self.tree.standing(child) == Some(Standing::Valid))
     }
 
-    fn decide(&mut self, out: &mut Outbox) {
+    fn decide(&mut self, now: Now, out: &mut Outbox) {
         if self.recording || !self.conscience.may_sign() {
             return;
         }
@@ -142,10 +139,34 @@ impl Voter {
         }
         needed.sort();
         needed.dedup();
+        let slot = self.chain.params().slot_at(now.unix_ms);
+        if needed.iter().filter_map(|block| self.tree.header(*block)).any(|header| header.slot > slot) {
+            out.send(blocks::Input::BlocksAttested(self.attested_and_unchecked()));
+        }
         if needed != self.needed_bodies {
             self.needed_bodies = needed.clone();
             out.send(blocks::Input::FetchBodies(needed));
         }
+    }
+
+    /// The blocks that an honest validator has validated and this one has not.
+    fn attested_and_unchecked(&self) -> Vec<Hash> {
+        let place = |block| {
+            let header = self.tree.header(block).filter(|_| self.tree.standing(block) == Some(Standing::Unchecked))?;
+            Some((header.height(), block, header.parent()))
+        };
+        let mut support = BTreeMap::<_, BitSet>::new();
+        for (place, voter) in self.graph.all().filter_map(|vote| Some((place(vote.block)?, vote.voter))) {
+            support.entry(place).or_default().insert(voter.get());
+        }
+        let mut attested = Vec::new();
+        while let Some(((_, block, parent), voters)) = support.pop_last() {
+            attested.extend((voters.len() > self.chain.committee().faulty()).then_some(block));
+            if let Some(parent) = place(parent) {
+                support.entry(parent).or_default().add_all(&voters);
+            }
+        }
+        attested
     }
 
     /// The vote that opens the next round, if there can be one yet, and whether it is in fallback.
@@ -227,14 +248,14 @@ impl Machine for Voter {
     const NAME: &str = "Voter";
     type Input = VoterInput;
 
-    fn handle(&mut self, _now: Now, input: Self::Input, out: &mut Outbox) {
+    fn handle(&mut self, now: Now, input: Self::Input, out: &mut Outbox) {
         match input.0 {
             Input::Decide => {
                 self.deciding = false;
-                return self.decide(out);
+                return self.decide(now, out);
             }
             Input::ChooseParent(slot) => {
-                let chosen = self.conscience.may_propose(slot).then(|| self.choose_parent(slot)).flatten();
+                let chosen = self.conscience.may_sign().then(|| self.choose_parent(slot)).flatten();
                 return chosen.into_iter().for_each(|chosen| out.send(chosen));
             }
             Input::OwnVoteSeen(vote) => {
@@ -259,7 +280,7 @@ impl Machine for Voter {
             }
             Input::TreeChanged(tree) => self.tree = tree,
             Input::CoinFlipped { round, coin } => _ = self.coins.insert(round, coin),
-            Input::RecoveryEnded { vote, slot } => self.conscience.adopt(vote, slot),
+            Input::RecoveryEnded(vote) => self.conscience.adopt(vote),
             Input::VoteRecorded => self.recording = false,
         }
         if !std::mem::replace(&mut self.deciding, true) {
