@@ -32,6 +32,8 @@ mod page;
 mod pager;
 mod piece;
 mod proof;
+mod stretch;
+mod sweep;
 #[cfg(test)]
 mod tests;
 mod update;

@@ -1,9 +1,10 @@
 //! Saving states, and opening them again. The caller does the I/O.
 //!
-//! A store holds the pages of one state, and a journal of the changes from there to the saved state. In a large state
-//! nearly every changed key has a page to itself, so most saves only add to the journal. Once that is a fair part of
-//! the pages that it changes, a save writes those pages and empties it.
+//! A store holds pages, and a journal of changes that leads from them to the saved state. In a large state nearly every
+//! changed key has a page to itself, so a save adds its changes to the journal and writes only some of the pages. They
+//! are thus of different ages. Each key that has changed since its page was written has its last value in the journal.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -12,11 +13,9 @@ use runoff_primitives::Hash;
 
 use crate::node::Node;
 use crate::page::{Cache, Page, PageId, PageSource};
+use crate::stretch::Stretch;
+use crate::sweep::Sweep;
 use crate::{MAX_KEY_BYTES, State, StateError, journal};
-
-/// Pages are written once they weigh less than this many times the journal. More would mean more writing, and less
-/// would mean a slower start.
-const PAGES_PER_JOURNAL: usize = 4;
 
 /// What places a page in the tree. The summaries of a state's pages are enough to open it.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -29,27 +28,27 @@ pub struct PageSummary {
 /// One step of a save. All steps of a save must take effect together.
 #[derive(Debug)]
 pub enum PageWrite {
-    /// Store a new page of the saved state.
+    /// Store a new page for the journal to start from.
     Add(PageId, PageSummary, Vec<u8>),
-    /// The page is no part of the saved state any more. Earlier states may read it until it is deleted, or a restart.
+    /// The journal does not start from this page any more. Earlier states may read it until it is deleted, or a restart.
     Retire(PageId),
     /// Nothing will read this retired page again.
     Delete(PageId),
     /// Add this record to the end of the journal.
     Journal(Vec<u8>),
-    /// Empty the journal.
-    ClearJournal,
+    /// Remove so many of the journal's oldest records.
+    TrimJournal(usize),
 }
 
 /// Follows one line of states into a store, so that each save writes only what changed.
 pub struct Pager {
     cache: Arc<Cache>,
     saved: State,
-    /// The pages that the journal starts from, sorted.
-    saved_ids: Vec<PageId>,
+    /// The pages that the journal starts from, by their first keys.
+    stored: BTreeMap<Vec<u8>, PageId>,
     /// Pages that no state holds any more. They are deleted once the journal does not start from them.
     released: Vec<PageId>,
-    journal_bytes: usize,
+    sweep: Sweep,
     next_id: u64,
 }
 
@@ -74,17 +73,23 @@ impl Pager {
         if let (None, Some((id, _))) = (&root, pages.first()) {
             return Err(StateError::Damaged { page: *id });
         }
-        let mut saved_ids = Vec::from_iter(pages.iter().map(|(id, _)| *id));
-        saved_ids.sort_unstable();
-        let next_id = saved_ids.last().map_or(0, |id| id.0 + 1);
-        Ok(Self { cache, saved: State::to_be_saved(root), saved_ids, released: Vec::new(), journal_bytes: 0, next_id })
+        let next_id = pages.iter().map(|(id, _)| id.0 + 1).max().unwrap_or(0);
+        let stored = pages.into_iter().map(|(id, page)| (page.first_key, id)).collect();
+        Ok(Self {
+            cache,
+            saved: State::to_be_saved(root),
+            stored,
+            released: Vec::new(),
+            sweep: Sweep::default(),
+            next_id,
+        })
     }
 
     /// Makes the changes in the store's whole journal, oldest record first. This reads the pages that they change.
     pub fn replay(&mut self, records: &[Vec<u8>]) -> Result<(), StateError> {
         journal::replay(&mut self.saved, records)?;
-        self.journal_bytes = records.iter().map(Vec::len).sum();
-        self.reserve(unstored_bytes(&self.saved));
+        self.sweep.note(records);
+        self.reserve(unstored_weight(pages_of(&self.saved)));
         Ok(())
     }
 
@@ -113,67 +118,85 @@ impl Pager {
         commit: impl FnOnce(&mut dyn Iterator<Item = Result<PageWrite, StateError>>) -> Result<(), E>,
     ) -> Result<(), E> {
         self.released.extend(self.cache.take_released());
-        let unstored = unstored_bytes(state);
-        // Pages that are not stored cannot leave memory, and some of the cache must be left for those that can.
-        let steps = journal::Trail::take(&self.saved, state).filter(|_| unstored <= self.cache.limit_bytes / 4 * 3);
-        let room = (unstored / PAGES_PER_JOURNAL).saturating_sub(self.journal_bytes);
-        let records = steps.and_then(|steps| journal::records(&steps, room));
-        let Some(records) = records else { return self.save_pages(state, commit) };
-
-        let bytes: usize = records.iter().map(Vec::len).sum();
-        let is_needed = |id: &PageId| self.saved_ids.binary_search(id).is_ok();
-        let deleted = self.released.iter().copied().filter(|id| !is_needed(id)).map(PageWrite::Delete);
-        commit(&mut deleted.chain(records.into_iter().map(PageWrite::Journal)).map(Ok))?;
-        self.released.retain(is_needed);
-        self.journal_bytes += bytes;
-        self.saved = state.clone();
-        self.reserve(unstored);
-        Ok(())
-    }
-
-    fn save_pages<E: From<StateError>>(
-        &mut self,
-        state: &State,
-        commit: impl FnOnce(&mut dyn Iterator<Item = Result<PageWrite, StateError>>) -> Result<(), E>,
-    ) -> Result<(), E> {
-        let (mut ids, mut added) = (Vec::with_capacity(self.saved_ids.len()), Vec::new());
-        for page in pages_of(state) {
-            ids.push(page.id_in(&self.cache).unwrap_or_else(|| {
-                let id = PageId(self.next_id + added.len() as u64);
-                added.push((id, page));
-                id
-            }));
-        }
-        ids.sort_unstable();
-        let retired = Vec::from_iter(self.saved_ids.iter().filter(|id| ids.binary_search(id).is_err()));
-        assert_eq!(ids.len() + retired.len(), self.saved_ids.len() + added.len(), "a retired page came back");
+        let (mut sweep, unstored) = (self.sweep.clone(), unstored_weight(pages_of(state)));
+        let steps = journal::Trail::take(&self.saved, state);
+        let (records, max_unstored) =
+            match steps.and_then(|steps| journal::records(&steps, sweep.journal_room(unstored))) {
+                // Pages that are not stored cannot leave memory, and some of the cache must be left for those that can.
+                Some(records) => (records, self.cache.limit_bytes / 4 * 3),
+                None => (Vec::new(), 0),
+            };
+        let journal_bytes = sweep.note(&records);
+        let Swap { retired, added } =
+            self.swap(state, |stretches, weights| sweep.advance(stretches, weights, journal_bytes, max_unstored))?;
+        let kept = BTreeSet::from_iter(self.stored.values().copied().filter(|id| !retired.contains(id)));
 
         // Pages are encoded as they are asked for, so a large save is never in memory twice.
-        let mut writes = (retired.into_iter().copied().map(PageWrite::Retire))
-            .chain(self.released.iter().copied().map(PageWrite::Delete))
-            .chain([PageWrite::ClearJournal])
+        let mut writes = (retired.iter().copied().map(PageWrite::Retire))
+            .chain(self.released.iter().copied().filter(|id| !kept.contains(id)).map(PageWrite::Delete))
+            .chain(records.into_iter().map(PageWrite::Journal))
+            .chain([PageWrite::TrimJournal(sweep.trim())])
             .map(Ok)
-            .chain(added.iter().map(|(id, page)| {
-                let first_key = page.content()?.nearest(&[])?.key().to_vec();
-                Ok(PageWrite::Add(*id, PageSummary { first_key, hash: page.hash, weight: page.weight }, page.encode()?))
-            }));
+            .chain(added.iter().map(|(id, summary, page)| Ok(PageWrite::Add(*id, summary.clone(), page.encode()?))));
         commit(&mut writes)?;
         drop(writes);
 
         self.next_id += added.len() as u64;
-        (self.saved, self.saved_ids) = (state.clone(), ids);
-        self.released.clear();
-        self.journal_bytes = 0;
-        self.reserve(0);
-        for (id, page) in added {
+        (self.saved, self.sweep) = (state.clone(), sweep);
+        self.released.retain(|id| kept.contains(id));
+        self.stored.retain(|_, id| !retired.contains(id));
+        self.reserve(unstored - added.iter().map(|(_, summary, _)| summary.weight as usize).sum::<usize>());
+        for (id, summary, page) in added {
+            self.stored.insert(summary.first_key, id);
             page.mark_saved(id, &self.cache);
         }
         Ok(())
     }
+
+    /// What makes the stored pages those of `state` in the stretches that `choose` picks by their changed pages' weights.
+    fn swap<'a>(
+        &self,
+        state: &'a State,
+        choose: impl FnOnce(&[Stretch], &[usize]) -> Vec<bool>,
+    ) -> Result<Swap<'a>, StateError> {
+        let (stored_keys, stored_ids): (Vec<&[u8]>, Vec<PageId>) =
+            self.stored.iter().map(|(key, id)| (&key[..], id)).unzip();
+        let keys_by_id = BTreeMap::from_iter(stored_ids.iter().zip(&stored_keys));
+        let live = Vec::from_iter(pages_of(state));
+        // A stored page may have left memory, and is not read back for this.
+        let first_key = |page: &&Arc<Page>| match page.id_in(&self.cache) {
+            Some(id) => Ok(keys_by_id.get(&id).expect("a retired page never comes back").to_vec()),
+            None => Ok(page.content()?.nearest(&[])?.key().to_vec()),
+        };
+        let live_keys = live.iter().map(first_key).collect::<Result<Vec<_>, StateError>>()?;
+        let stretches = Stretch::all(&stored_keys, &Vec::from_iter(live_keys.iter().map(Vec::as_slice)));
+        let weight = |stretch: &Stretch| unstored_weight(live[stretch.live.clone()].iter().copied());
+        let chosen = choose(&stretches, &Vec::from_iter(stretches.iter().map(weight)));
+
+        let mut swap = Swap { retired: BTreeSet::new(), added: Vec::new() };
+        for (stretch, _) in stretches.into_iter().zip(chosen).filter(|(_, is_chosen)| *is_chosen) {
+            swap.retired.extend(&stored_ids[stretch.stored]);
+            for (page, first_key) in stretch.live.map(|index| (live[index], &live_keys[index])) {
+                if let Some(id) = page.id_in(&self.cache) {
+                    swap.retired.remove(&id);
+                } else {
+                    let summary = PageSummary { first_key: first_key.clone(), hash: page.hash, weight: page.weight };
+                    swap.added.push((PageId(self.next_id + swap.added.len() as u64), summary, page));
+                }
+            }
+        }
+        Ok(swap)
+    }
 }
 
-fn unstored_bytes(state: &State) -> usize {
-    pages_of(state).filter(|page| !page.is_stored()).map(|page| page.weight as usize).sum()
+/// The pages that a save takes from those that the journal starts from, and those that it adds.
+struct Swap<'a> {
+    retired: BTreeSet<PageId>,
+    added: Vec<(PageId, PageSummary, &'a Arc<Page>)>,
+}
+
+fn unstored_weight<'a>(pages: impl Iterator<Item = &'a Arc<Page>>) -> usize {
+    pages.filter(|page| !page.is_stored()).map(|page| page.weight as usize).sum()
 }
 
 /// In key order.

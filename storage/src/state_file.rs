@@ -1,5 +1,6 @@
 //! The state at one accepted block, as pages and a journal. It may lag the block log, from which it can always be rebuilt.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
@@ -8,7 +9,7 @@ use runoff_primitives::{Hash, Header, Height};
 use runoff_state::{PageId, PageSource, PageWrite, Pager, State};
 
 use crate::archive::{self, ARCHIVE, PIECES};
-use crate::file::{File, Unopened, Writing};
+use crate::file::{File, Reading, Unopened, Writing};
 use crate::rows::{Fault, Table};
 use crate::{Anchor, Archive, StorageError};
 
@@ -58,7 +59,8 @@ impl Position {
 pub struct StateFile {
     pub(crate) file: Arc<File>,
     pager: Pager,
-    journal_records: u64,
+    /// The numbers of the journal's records.
+    journal_records: Range<u64>,
     position: Position,
     saved_height: SavedHeight,
     archive: Option<Archive>,
@@ -78,13 +80,12 @@ impl StateFile {
             let keys = retired.range_from::<()>(&[])?.collect::<Result<Vec<_>, _>>()?;
             keys.iter().try_for_each(|(key, ())| pages.remove(key).and_then(|()| retired.remove(key)))
         })?;
-        let (position, summaries, journal) = file.read(|reading| {
+        let (position, summaries, (journal_records, journal)) = file.read(|reading| {
             let summaries = reading.rows(SUMMARIES)?.values_from(&[])?;
-            Ok((reading.rows(POSITION)?.get::<Position>(&[])?, summaries, reading.rows(JOURNAL)?.values_from(&[])?))
+            Ok((reading.rows(POSITION)?.get::<Position>(&[])?, summaries, read_journal(reading)?))
         })?;
         let mut pager = Pager::open(file.clone(), summaries, cache_bytes)?;
         pager.replay(&journal)?;
-        let journal_records = journal.len() as u64;
         drop(journal);
         if pager.saved().root() != position.map_or(State::empty().root(), |position| position.state_root) {
             return Err(file.place.damaged("its pages and journal do not add up to the state root that it records"));
@@ -172,7 +173,7 @@ impl StateFile {
     ) -> Result<(), StorageError> {
         assert_eq!(header.state_root, state.root(), "a state is saved under its own block");
         let position = Position::of(header);
-        let mut journal_records = self.journal_records;
+        let mut journal_records = self.journal_records.clone();
         self.pager.save(state, |writes| {
             let mut save = Save::default();
             for write in writes {
@@ -220,7 +221,7 @@ impl Save {
             .try_for_each(|(id, bytes)| pages.put(&key(id), &bytes).and_then(|()| retired.put(&key(id), &())))
     }
 
-    fn finish(self, writing: &Writing, journal_records: &mut u64) -> Result<(), Fault> {
+    fn finish(self, writing: &Writing, journal_records: &mut Range<u64>) -> Result<(), Fault> {
         let (mut pages, mut summaries) = (writing.rows(PAGES)?, writing.rows(SUMMARIES)?);
         let (mut retired, mut journal) = (writing.rows(RETIRED)?, writing.rows(JOURNAL)?);
         self.pages.iter().try_for_each(|(id, bytes)| pages.put(&key(*id), bytes))?;
@@ -239,17 +240,28 @@ impl Save {
                     retired.remove(&key(id))?;
                 }
                 PageWrite::Journal(record) => {
-                    journal.put(&journal_records.to_be_bytes(), &record)?;
-                    *journal_records += 1;
+                    journal.put(&journal_records.end.to_be_bytes(), &record)?;
+                    journal_records.end += 1;
                 }
-                PageWrite::ClearJournal => {
-                    (0..std::mem::take(journal_records))
-                        .try_for_each(|number| journal.remove(&number.to_be_bytes()))?;
+                PageWrite::TrimJournal(records) => {
+                    journal_records.take(records).try_for_each(|number| journal.remove(&number.to_be_bytes()))?;
                 }
             }
         }
         Ok(())
     }
+}
+
+/// The journal's records, and their numbers.
+fn read_journal(reading: &Reading) -> Result<(Range<u64>, Vec<Vec<u8>>), Fault> {
+    let (rows, mut numbers, mut records) = (reading.rows(JOURNAL)?, None, Vec::new());
+    for row in rows.range_from(&[])? {
+        let (key, record) = row?;
+        let number = key[..].try_into().map(u64::from_be_bytes).map_err(|_| rows.damaged(&key, "has no number"))?;
+        numbers.get_or_insert(number..number).end += 1;
+        records.push(record);
+    }
+    Ok((numbers.unwrap_or_default(), records))
 }
 
 fn key(id: PageId) -> [u8; 8] {

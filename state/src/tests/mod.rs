@@ -11,6 +11,8 @@ use runoff_primitives::sha256;
 
 use crate::*;
 
+mod sweeping;
+
 type Model = BTreeMap<Vec<u8>, Vec<u8>>;
 
 #[derive(Default)]
@@ -47,7 +49,7 @@ impl MemoryStore {
                     }
                     PageWrite::Retire(id) => assert!(self.summaries.lock().unwrap().remove(&id).is_some()),
                     PageWrite::Journal(record) => self.journal.lock().unwrap().push(record),
-                    PageWrite::ClearJournal => self.journal.lock().unwrap().clear(),
+                    PageWrite::TrimJournal(records) => drop(self.journal.lock().unwrap().drain(..records)),
                     PageWrite::Delete(id) => {
                         assert!(!self.summaries.lock().unwrap().contains_key(&id));
                         assert!(self.pages.lock().unwrap().remove(&id).is_some());
@@ -248,33 +250,6 @@ fn a_save_writes_what_changed_and_memory_and_store_stay_small() {
     store.save(&mut pager, &state);
     store.save(&mut pager, &state);
     assert!(store.page_count() < 3, "{} pages", store.page_count());
-}
-
-#[test]
-fn saves_go_to_the_journal_and_to_pages_by_turns_and_each_can_be_opened() {
-    for cache_bytes in [400_000, 1 << 30] {
-        let store = Arc::new(MemoryStore::default());
-        let (mut pager, mut state, mut page_saves) =
-            (store.open(cache_bytes), accounts(2000).unsaved_copy().unwrap(), 0);
-        for step in 0..120u32 {
-            // Overwrites, removals, new keys and values of new lengths.
-            let value =
-                |n: u32| (!n.is_multiple_of(7)).then(|| vec![step as u8; 80 + usize::from(n.is_multiple_of(5))]);
-            let numbers = (0..1 + step % 4 * 25).map(|n| (step * 100 + n) * 7919 % 2300);
-            state = state.apply(&numbers.map(|n| (account(n), value(n + step))).collect()).unwrap();
-            page_saves += usize::from(store.save(&mut pager, &state) > 0);
-            assert!(pager.cached_bytes() <= cache_bytes && store.page_count() < 60);
-            if step % 10 == 0 {
-                let (root, expected) = (state.root(), contents(&state));
-                drop((state, pager));
-                store.pages.lock().unwrap().retain(|id, _| store.summaries.lock().unwrap().contains_key(id));
-                pager = store.open(cache_bytes);
-                state = pager.saved().clone();
-                assert!(state.root() == root && contents(&state) == expected);
-            }
-        }
-        assert!(if cache_bytes > 400_000 { 5..15 } else { 30..100 }.contains(&page_saves), "{page_saves}");
-    }
 }
 
 #[test]
