@@ -1,7 +1,7 @@
 //! Building this node's blocks, at a pace that the machine can keep.
 //!
 //! A block that reaches the next leader after its slot has started gets a rival, and every node then executes both. That
-//! makes the next block later still. So under load a block is cut short, or left to the next leader.
+//! makes the next block later still. So under load a block is kept small, cut short, or left to the next leader.
 
 use std::time::{Duration, Instant, SystemTime};
 
@@ -9,12 +9,6 @@ use runoff_primitives::{Block, DigestItem, SlotClaim};
 use runoff_runtime::{BlockError, Built, Refusal};
 
 use super::{BuildBlock, Executor};
-
-/// A block is offered transactions in batches, each of so many for each millisecond of a slot. The first is offered
-/// however long it takes.
-const BATCH_FOR_EACH_MS: usize = 16;
-const SMALLEST_BATCH: usize = 256;
-const LARGEST_BATCH: usize = 4096;
 
 /// A few heavy transactions that do not fit do not make a block full.
 const MAX_MISFITS: usize = 16;
@@ -45,18 +39,24 @@ impl Executor {
             return Ok(None);
         }
 
+        let started = Instant::now();
         let mut builder = self.client.runtimes().at(&parent.state)?.build_block(parent.at(chain), claim)?;
-        let batch = (self.slot.as_millis() as usize * BATCH_FOR_EACH_MS).clamp(SMALLEST_BATCH, LARGEST_BATCH);
-        let (mut refused, deadline) = (Vec::new(), Instant::now() + self.slot / 3);
-        for batch in candidates.chunks(batch) {
+        let (mut refused, mut rest, mut room) = (Vec::new(), &candidates[..], self.pace.block());
+        // The first batch is offered however late it is. Those that are refused take no room.
+        while let Some(batch) =
+            rest.split_off(..self.pace.batch().min(room).min(rest.len())).filter(|it| !it.is_empty())
+        {
             let verdicts = builder.push_all(batch)?;
             let is_full = verdicts.iter().filter(|verdict| **verdict == Err(Refusal::BlockFull)).count() > MAX_MISFITS;
+            room -= verdicts.iter().flatten().count();
             refused.extend(batch.iter().zip(verdicts).filter_map(|(it, verdict)| Some((it.hash(), verdict.err()?))));
-            if is_full || Instant::now() > deadline {
+            // The wall clock alone would not do, as it can jump back.
+            if is_full || self.is_late_for(claim) || started.elapsed() > self.slot / 2 {
                 break;
             }
         }
         let Built { block, executed, left_out } = builder.finish()?;
+        self.pace.note(block.body.len(), started.elapsed());
         // A nonce that is ahead counts too, or unjudged junk could keep its place in every block's offer.
         let doubtful = refused.into_iter().chain(left_out).filter(|(_, refusal)| *refusal != Refusal::BlockFull);
         let doubtful = Vec::from_iter(doubtful.map(|(hash, _)| hash));

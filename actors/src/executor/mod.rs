@@ -5,11 +5,12 @@
 mod building;
 mod forks;
 mod halting;
+mod pace;
 mod replay;
 mod saves;
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use actix::{Actor, ActorContext, ActorFutureExt, Addr, AsyncContext, Context, Handler, WrapFuture};
 use futures::FutureExt;
@@ -27,6 +28,7 @@ use crate::store::{SaveState, StateWriter};
 use crate::{Client, Head};
 use forks::Forks;
 use halting::Halting;
+use pace::Pace;
 pub(crate) use saves::SaveSchedule;
 
 pub(crate) struct Executor {
@@ -39,6 +41,7 @@ pub(crate) struct Executor {
     last_save: Shared<BoxFuture<'static, ()>>,
     halting: Halting,
     slot: Duration,
+    pace: Pace,
     /// Whether this node left its last slot to the next leader.
     gave_way: bool,
     alarm: Alarm,
@@ -68,6 +71,7 @@ impl Executor {
             last_save,
             halting: Halting::new(halt_at),
             slot,
+            pace: Pace::new(slot),
             gave_way: false,
             alarm,
         }
@@ -87,7 +91,11 @@ impl Executor {
             return Ok(Err("it does not descend from the accepted chain".into()));
         };
         let built = self.forks.take_built(&block.header);
-        match built.map_or_else(|| execute(self.client.runtimes(), self.client.chain(), &parent, &block), Ok) {
+        let timed = || {
+            let (started, (runtimes, chain)) = (Instant::now(), (self.client.runtimes(), self.client.chain()));
+            execute(runtimes, chain, &parent, &block).inspect(|_| self.pace.note(block.body.len(), started.elapsed()))
+        };
+        match built.map_or_else(timed, Ok) {
             Ok(executed) => {
                 self.forks.insert(hash, block, executed);
                 Ok(Ok(()))
@@ -199,7 +207,7 @@ impl Handler<CommitBlocks> for Executor {
                 return self.halt(reason, context);
             }
         }
-        self.halting.last_commit = std::time::Instant::now();
+        self.halting.last_commit = Instant::now();
         if let Err(fault) = self.announce_upgrade(&self.client.head()) {
             return self.fail(fault, context);
         }
