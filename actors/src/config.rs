@@ -49,7 +49,7 @@ pub struct Limits {
     pub recent_state_bytes: usize,
     /// The state is saved at least this often while blocks come.
     pub save_interval: Duration,
-    /// The state is saved sooner once blocks have made this much of it anew. Both bound what a restart replays.
+    /// The state is saved by the time that blocks have made this much of it anew. Both bound what a restart replays.
     pub unsaved_state_bytes: usize,
     /// The state is also saved after this many blocks.
     pub unsaved_blocks: u64,
