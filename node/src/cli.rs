@@ -71,6 +71,8 @@ impl Command {
 /// Runs the command that the process was started with, on a chain whose rules are `runtimes`: one runtime, or each
 /// of its versions. A failure is printed as one message on stderr.
 pub fn main(runtimes: impl Into<Runtimes>) -> ExitCode {
+    #[cfg(feature = "allocator")]
+    crate::allocator::return_freed_memory_soon();
     let Err(error) = Command::parse().run(runtimes.into()) else { return ExitCode::SUCCESS };
     let _ = writeln!(io::stderr(), "{ERROR_PREFIX}{}", one_message(&error));
     ExitCode::FAILURE

@@ -16,6 +16,8 @@
 //! ```
 #![allow(unexpected_cfgs, reason = "cargo-fuzz sets `fuzzing`")]
 
+#[cfg(feature = "allocator")]
+mod allocator;
 mod bench;
 mod cli;
 mod completions;
@@ -35,8 +37,3 @@ mod wallet;
 pub use cli::main;
 #[cfg(any(test, fuzzing))]
 pub use keystore::fuzzing;
-
-/// Transactions and states are made on one thread and dropped on another, which the system's allocator does slowly.
-#[cfg(feature = "allocator")]
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
