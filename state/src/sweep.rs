@@ -79,7 +79,9 @@ impl Sweep {
             unstored -= weights[index];
             passed[index] = true;
         }
-        (self.mark.lap, self.credit) = (self.mark.lap + 1, 0);
+        // Past every record's mark, not just a lap on, as a mark can slip back within its stretch. Such a save may have
+        // journalled nothing, and an older record would then undo its changes.
+        (self.mark.lap, self.credit) = (self.mark.lap + 2, 0);
         passed
     }
 

@@ -35,6 +35,11 @@ fn shifting_changes(state: &State, seed: u32, step: u32) -> Changes {
         changes.extend(overwritten.into_iter().map(|key| (key, Some(vec![size; 600]))));
         changes.insert(key, Some(vec![length; usize::from(size) * 20]));
     }
+    // Now and then a block is too large for the journal.
+    if random((seed, step, u32::MAX))[0] < 10 {
+        let keys = state.keys(&[], None, usize::MAX).unwrap();
+        changes.extend(keys.into_iter().map(|key| (key, Some(vec![step as u8; 2000]))));
+    }
     changes
 }
 
@@ -106,4 +111,21 @@ fn one_restart_causes_no_burst_and_many_do_not_let_the_journal_grow() {
     let (pages, _) = peaks_under_an_even_load(70);
     let (_, journal_bytes) = peaks_under_an_even_load(8);
     assert!(pages <= 10 && journal_bytes <= STATE_BYTES / 2, "{pages}, {journal_bytes}");
+}
+
+#[test]
+fn a_save_without_a_journal_leaves_no_older_record_wherever_the_sweep_stands() {
+    let store = Arc::new(MemoryStore::default());
+    let (mut pager, mut state) = (store.open(1 << 30), accounts(2000).unsaved_copy().unwrap());
+    store.save(&mut pager, &state);
+    // The sweep waits at the first page, and each key is then a new first one before it.
+    let first_keys = [[&[7; 48][..], &[0, 0, 0]].concat(), [&[7; 48][..], &[0, 0]].concat()];
+    for key in &first_keys {
+        state = state.apply(&Changes::from([(key.clone(), Some(vec![1]))])).unwrap();
+        assert_eq!(store.save(&mut pager, &state), 0);
+    }
+    let keys = (0..1000).map(account).chain(first_keys);
+    state = state.apply(&keys.map(|key| (key, Some(vec![2; 80]))).collect()).unwrap();
+    store.save(&mut pager, &state);
+    assert_eq!((store.open(1 << 30).saved().root(), store.journal_bytes()), (state.root(), 0));
 }
