@@ -41,22 +41,23 @@ impl Executor {
 
         let started = Instant::now();
         let mut builder = self.client.runtimes().at(&parent.state)?.build_block(parent.at(chain), claim)?;
-        let (mut refused, mut rest, mut room) = (Vec::new(), &candidates[..], self.pace.block());
+        let (mut rest, mut room, batch_size) = (&candidates[..], self.pace.block(), self.pace.batch());
+        let (mut refused, mut misfits) = (Vec::new(), 0);
         // The first batch is offered however late it is. Those that are refused take no room.
-        while let Some(batch) =
-            rest.split_off(..self.pace.batch().min(room).min(rest.len())).filter(|it| !it.is_empty())
-        {
+        while room > 0 && !rest.is_empty() {
+            let batch;
+            (batch, rest) = rest.split_at(batch_size.min(room).min(rest.len()));
             let verdicts = builder.push_all(batch)?;
-            let is_full = verdicts.iter().filter(|verdict| **verdict == Err(Refusal::BlockFull)).count() > MAX_MISFITS;
+            misfits += verdicts.iter().filter(|verdict| **verdict == Err(Refusal::BlockFull)).count();
             room -= verdicts.iter().flatten().count();
             refused.extend(batch.iter().zip(verdicts).filter_map(|(it, verdict)| Some((it.hash(), verdict.err()?))));
             // The wall clock alone would not do, as it can jump back.
-            if is_full || self.is_late_for(claim) || started.elapsed() > self.slot / 2 {
+            if misfits > MAX_MISFITS || self.is_late_for(claim) || started.elapsed() > self.slot / 2 {
                 break;
             }
         }
         let Built { block, executed, left_out } = builder.finish()?;
-        self.pace.note(block.body.len(), started.elapsed());
+        self.pace.note(claim.author, block.body.len(), started.elapsed());
         // A nonce that is ahead counts too, or unjudged junk could keep its place in every block's offer.
         let doubtful = refused.into_iter().chain(left_out).filter(|(_, refusal)| *refusal != Refusal::BlockFull);
         let doubtful = Vec::from_iter(doubtful.map(|(hash, _)| hash));

@@ -91,12 +91,12 @@ impl Executor {
             return Ok(Err("it does not descend from the accepted chain".into()));
         };
         let built = self.forks.take_built(&block.header);
-        let timed = || {
-            let (started, (runtimes, chain)) = (Instant::now(), (self.client.runtimes(), self.client.chain()));
-            execute(runtimes, chain, &parent, &block).inspect(|_| self.pace.note(block.body.len(), started.elapsed()))
-        };
-        match built.map_or_else(timed, Ok) {
+        let (started, checked_claim) = (Instant::now(), block.header.claim().filter(|_| built.is_none()));
+        match built.map_or_else(|| execute(self.client.runtimes(), self.client.chain(), &parent, &block), Ok) {
             Ok(executed) => {
+                if let Some(claim) = checked_claim {
+                    self.pace.note(claim.author, block.body.len(), started.elapsed());
+                }
                 self.forks.insert(hash, block, executed);
                 Ok(Ok(()))
             }
