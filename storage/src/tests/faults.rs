@@ -141,3 +141,38 @@ fn a_write_that_votes_wait_for_is_one_write_and_one_sync() {
     storage.blocks.write(&[accept(&[&block])]).unwrap();
     assert_eq!(disk.operations() - before, 2 * 2);
 }
+
+/// The plans' states are one page. This has enough that each save writes some of them, and trims the journal's start.
+#[test]
+fn a_power_cut_at_any_sync_spares_pages_of_mixed_ages() {
+    const KEYS: u64 = 60;
+    let change = |key: u64, value: u64| (sha256(&[&(key % KEYS).encode()]).encode(), Some(vec![value as u8; 3000]));
+    let first = State::empty().apply(&(0..KEYS).map(|key| change(key, 0)).collect()).unwrap();
+    let mut header = Header::genesis(first.root(), Hash::default());
+    let (genesis, disk) = (header.clone(), FragileDisk::default());
+    let open = |disk: &FragileDisk| {
+        Storage::open(Disk::from_backends(|kind| disk.file(kind as usize)), &genesis, &first, 1 << 20).unwrap()
+    };
+    let (mut storage, mut roots, mut acknowledged) = (open(&disk), vec![first.root()], vec![disk.operations()]);
+    for height in 1..=20 {
+        if height == 13 {
+            storage.closer().close().unwrap();
+            storage = open(&disk);
+        }
+        let state = storage.state.state().apply(&[7, 11].map(|step| change(height * step, height)).into()).unwrap();
+        let block = child(&header, state.root(), 0);
+        storage.blocks.write(&[LogWrite::Save(block.clone()), accept(&[&block])]).unwrap();
+        storage.state.save(&block.header, &state).unwrap();
+        header = block.header;
+        roots.push(state.root());
+        acknowledged.push(disk.operations());
+    }
+    for moment in before_syncs(&disk).filter(|moment| moment.operations >= acknowledged[0]) {
+        let saved = acknowledged.partition_point(|operations| *operations <= moment.operations) - 1;
+        for survivors in seeds(&moment).map(Survivors::Random) {
+            let state = open(&moment.after_power_cut(survivors)).state;
+            let root = State::from_changes(contents(state.state()).unwrap()).unwrap().root();
+            assert!(roots[saved..].iter().take(2).any(|it| *it == root), "{survivors:?} at {}", moment.operations);
+        }
+    }
+}
